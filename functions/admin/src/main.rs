@@ -1,0 +1,2 @@
+//! Hookweir.
+fn main() {}
