@@ -1,1 +1,65 @@
-//! Hookweir.
+//! Proves who sent a webhook, answers the sender's handshakes, and finds the event's type and id.
+//!
+//! The crate does no I/O and reads no clock, so it fits any server that uses the [`http`] types.
+//!
+//! ```
+//! use std::time::SystemTime;
+//!
+//! use hookweir_verify::{Request, Verdict, Verifier, http::Method};
+//!
+//! let stripe = Verifier::builder("stripe").secret("whsec_example").build()?;
+//! let now = SystemTime::now();
+//!
+//! // Stand in for Stripe.
+//! let url = "https://example.com/webhooks/stripe";
+//! let sent = stripe.sign(url, br#"{"id":"evt_1","type":"invoice.paid"}"#, None, None, "", now)?;
+//!
+//! let request = Request::new(&Method::POST, url, &sent.headers, &sent.body);
+//! match stripe.verify(&request, now)? {
+//!     Verdict::Event(event) => assert_eq!(event.event_type.as_deref(), Some("invoice.paid")),
+//!     Verdict::Handshake(_reply) => unreachable!("Stripe has no handshake"),
+//! }
+//!
+//! let forged = Request::new(&Method::POST, url, &sent.headers, b"{}");
+//! assert_eq!(stripe.verify(&forged, now).unwrap_err().code(), "signature_mismatch");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! - [`Provider`] lists the presets. [`CustomScheme`] and [`VerifyFn`] cover senders that have none.
+//! - [`Payload`] reads a body in whatever form it came.
+//! - [`diagnose()`] tells an operator why a request was probably refused.
+//!
+//! Nothing is remembered between requests. To recognise retries and replays, store [`Accepted::duplicate_key`].
+
+mod batch;
+mod builder;
+mod diagnose;
+mod handshake;
+mod identity;
+mod json;
+mod key;
+mod payload;
+mod provider;
+mod refusal;
+mod reply;
+mod request;
+mod scheme;
+mod sign;
+mod verifier;
+
+pub use http;
+
+pub use crate::{
+    batch::Item,
+    builder::{Builder, ConfigError},
+    diagnose::diagnose,
+    identity::{DuplicateKey, Source},
+    payload::{Format, Payload, PayloadError},
+    provider::Provider,
+    refusal::Refusal,
+    reply::Reply,
+    request::Request,
+    scheme::custom::CustomScheme,
+    sign::{SignError, Signed},
+    verifier::{Accepted, Verdict, Verifier, VerifyFn},
+};

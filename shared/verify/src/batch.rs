@@ -1,0 +1,78 @@
+//! Deliveries that hold several of the sender's events.
+
+use std::collections::BTreeSet;
+
+use crate::{Payload, json, scheme::digest::sha256};
+
+/// One member of a batch.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Item {
+    /// The member's own type.
+    pub event_type: Option<String>,
+    /// The member's own id, where the sender gives one that is unique.
+    pub event_id: Option<String>,
+    /// The member as JSON text.
+    pub json: String,
+}
+
+/// Where a sender keeps a batch's members, and the paths within each.
+#[derive(Clone, Copy)]
+pub(crate) struct Batch {
+    pub(crate) array: &'static str,
+    /// What each element is wrapped in.
+    pub(crate) member: &'static str,
+    /// Joined by dots.
+    pub(crate) event_type: &'static [&'static str],
+    /// Joined by colons.
+    pub(crate) event_id: &'static [&'static str],
+    /// What tells members apart, where a retry does not repeat the body exactly. The first must be present.
+    pub(crate) key: &'static [&'static str],
+    /// The sender nearly always sends one member, whose type and id are then the event's.
+    pub(crate) usually_single: bool,
+}
+
+impl Batch {
+    /// A top-level array.
+    pub(crate) const ARRAY: Self =
+        Self { array: "", member: "", event_type: &[], event_id: &[], key: &[], usually_single: false };
+
+    pub(crate) fn members<'a>(&self, payload: &'a Payload) -> Option<Vec<&'a str>> {
+        let elements = json::elements(payload.find(self.array)?)?;
+        Some(elements.into_iter().map(|element| json::get(element, self.member).unwrap_or(element)).collect())
+    }
+
+    pub(crate) fn item(&self, member: &str) -> Item {
+        let joined = |paths: &[&str], joint| {
+            let parts: Vec<_> = paths.iter().filter_map(|path| part(member, path)).collect();
+            (!parts.is_empty()).then(|| parts.join(joint))
+        };
+        Item { event_type: joined(self.event_type, "."), event_id: joined(self.event_id, ":"), json: member.to_owned() }
+    }
+
+    /// Names the set of members: where they are signed one by one, a replay could reorder or repeat them.
+    pub(crate) fn duplicate_key(&self, members: &[&str]) -> Option<String> {
+        let key = |member: &&str| {
+            part(member, self.key.first()?)?;
+            Some(self.key.iter().map(|path| part(member, path).unwrap_or_default()).collect::<Vec<_>>().join(":"))
+        };
+        let mut keys: BTreeSet<String> = members.iter().map(key).collect::<Option<_>>()?;
+        if keys.len() <= 1 {
+            return keys.pop_first();
+        }
+        Some(hex::encode(sha256(&keys.iter().map(|key| json::quote(key)).collect::<Vec<_>>())))
+    }
+
+    /// The path from the top of the body to a field of the first member.
+    pub(crate) fn path_in_first(&self, field: &str) -> String {
+        let steps: Vec<_> = [self.array, "0", self.member, field].into_iter().filter(|step| !step.is_empty()).collect();
+        steps.join(".")
+    }
+}
+
+fn part(member: &str, path: &str) -> Option<String> {
+    match json::get(member, path)? {
+        flag @ ("true" | "false") => Some(flag.to_owned()),
+        raw => json::text(raw).filter(|text| !text.is_empty()),
+    }
+}

@@ -1,0 +1,89 @@
+//! Describes a preset from the data that it runs on, so that the words cannot drift from the behaviour.
+
+use super::Provider;
+use crate::{
+    identity::{Duplicates, Pick},
+    scheme::{
+        Scheme,
+        credential::Credential,
+        signature::{Signature, Signer},
+    },
+};
+
+impl Provider {
+    /// The algorithm, and where the proof is sent.
+    pub fn scheme(&self) -> String {
+        self.describe(|scheme| scheme.describe())
+    }
+
+    /// The parts of a request that cannot be changed without the secret.
+    pub fn covers(&self) -> String {
+        self.describe(|scheme| match scheme {
+            Scheme::Signature(signature) if self.unwrap.is_some() && signature.signs_timestamp() => {
+                "timestamp, body (only `data` if wrapped)".into()
+            }
+            Scheme::Signature(signature) => covered(signature),
+            Scheme::Credential(_) => "nothing".into(),
+            Scheme::Twilio => "URL, form fields or body".into(),
+            Scheme::Mailgun => "timestamp and token, not the event".into(),
+            Scheme::AdyenItems => "eight fields of each item".into(),
+        })
+    }
+
+    /// Whether a captured request, sent again, is kept from becoming a new event under the default settings.
+    pub fn stops_replays(&self) -> String {
+        let has_signed_key =
+            self.duplicates != Duplicates::Never && !matches!(self.event_id.first(), Some(Pick::Header(_)));
+        let answer = self.describe(|scheme| {
+            let is_timed = match scheme {
+                Scheme::Credential(_) => return "no".into(),
+                Scheme::Signature(signature) => signature.signs_timestamp(),
+                other => matches!(other, Scheme::Mailgun),
+            };
+            match (is_timed && self.tolerance > 0, has_signed_key) {
+                (true, true) => format!("yes ({} s window)", self.tolerance),
+                (true, false) => format!("after {} s", self.tolerance),
+                (false, true) => "as duplicates".into(),
+                (false, false) => "no".into(),
+            }
+        });
+        if self.replay_caveat.is_empty() { answer } else { format!("{answer}, {}", self.replay_caveat) }
+    }
+
+    fn describe(&self, one: impl Fn(&Scheme<'_>) -> String) -> String {
+        let mut texts: Vec<_> = self.schemes.iter().map(one).collect();
+        texts.dedup();
+        texts.join("; or ")
+    }
+}
+
+fn covered(signature: &Signature<'_>) -> String {
+    let has = |placeholder| signature.template.contains(placeholder);
+    let parts = [
+        ("method", has("{method}")),
+        ("URL", has("{url}")),
+        ("id", has("{id}")),
+        ("timestamp", signature.signs_timestamp()),
+        ("body", has("{body}")),
+    ];
+    parts.into_iter().filter_map(|(part, is_signed)| is_signed.then_some(part)).collect::<Vec<_>>().join(", ")
+}
+
+impl Scheme<'_> {
+    pub(crate) fn describe(&self) -> String {
+        match self {
+            Self::Signature(signature) => {
+                let algorithm = match signature.signer {
+                    Signer::Hmac | Signer::Versioned => format!("HMAC-{:?}", signature.hash).to_uppercase(),
+                    Signer::Public(algorithm) => algorithm.to_owned(),
+                };
+                format!("{algorithm} in `{}`", signature.header)
+            }
+            Self::Credential(Credential::Token { header, .. }) => format!("token in `{header}`"),
+            Self::Credential(Credential::Basic) => "Basic auth".into(),
+            Self::Twilio => format!("HMAC-SHA1 or SHA256 in `{}`", self.header().unwrap_or_default()),
+            Self::Mailgun => "HMAC-SHA256 in the body".into(),
+            Self::AdyenItems => "HMAC-SHA256 in each item".into(),
+        }
+    }
+}

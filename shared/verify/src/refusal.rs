@@ -1,0 +1,57 @@
+//! Why a request was turned away, in words that the sender may see.
+
+/// A request that failed authentication. It displays as one sentence that is safe to send back with a 401.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{sentence}")]
+pub struct Refusal {
+    code: &'static str,
+    sentence: &'static str,
+    skew: Option<i64>,
+}
+
+impl Refusal {
+    const fn new(code: &'static str, sentence: &'static str) -> Self {
+        Self { code, sentence, skew: None }
+    }
+
+    /// The request has no timestamp, or one that cannot be read.
+    pub const fn timestamp_missing() -> Self {
+        Self::new("timestamp_missing", "The request has no readable timestamp.")
+    }
+
+    /// The timestamp is too far from now. `skew` is the sender's time minus ours, in seconds.
+    pub const fn timestamp_outside_window(skew: i64) -> Self {
+        let sentence = "The request's timestamp is outside the allowed window.";
+        Self { skew: Some(skew), ..Self::new("timestamp_outside_window", sentence) }
+    }
+
+    /// The request has no signature or credential.
+    pub const fn signature_missing() -> Self {
+        Self::new("signature_missing", "The request has no signature.")
+    }
+
+    /// The signature is not in the scheme's form.
+    pub const fn signature_malformed() -> Self {
+        Self::new("signature_malformed", "The request's signature is not in the expected form.")
+    }
+
+    /// The signature is well formed and wrong.
+    pub const fn signature_mismatch() -> Self {
+        Self::new("signature_mismatch", "The request's signature does not match.")
+    }
+
+    /// The name of the constructor, such as `signature_mismatch`.
+    pub fn code(&self) -> &'static str {
+        self.code
+    }
+
+    /// The sender's time minus ours, in seconds, if that was the reason.
+    pub fn skew(&self) -> Option<i64> {
+        self.skew
+    }
+
+    /// Static text only, so that nothing from a request or a secret can get in.
+    pub(crate) const fn saying(self, sentence: &'static str) -> Self {
+        Self { sentence, ..self }
+    }
+}

@@ -1,0 +1,79 @@
+//! The sender's time, held against ours.
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use serde::{Deserialize, Serialize};
+
+use crate::Refusal;
+
+/// Where a scheme keeps its timestamp.
+#[derive(Clone, Copy)]
+pub(crate) enum Place<'a> {
+    Header(&'a str),
+    /// The item of the signature header that has this prefix.
+    Item(&'a str),
+    Field(&'a str),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Unit {
+    Seconds,
+    Milliseconds,
+    Rfc3339,
+    /// Seconds that are signed with no separator after them. Were their width free, a replay could move a digit
+    /// into what follows and keep the signature.
+    #[serde(skip)]
+    TenDigits,
+}
+
+impl Unit {
+    fn milliseconds(self, text: &str) -> Option<i128> {
+        let number = || text.parse::<u64>().ok().filter(|_| !text.starts_with('+')).map(i128::from);
+        match self {
+            Self::Seconds => Some(number()? * 1000),
+            Self::TenDigits => Some(number().filter(|_| text.len() == 10)? * 1000),
+            Self::Milliseconds => number(),
+            Self::Rfc3339 => Some(text.parse::<jiff::Timestamp>().ok()?.as_millisecond().into()),
+        }
+    }
+
+    pub(crate) fn write(self, now: SystemTime) -> String {
+        let elapsed = since_epoch(now);
+        match self {
+            Self::Seconds => elapsed.as_secs().to_string(),
+            Self::TenDigits => format!("{:010}", elapsed.as_secs()),
+            Self::Milliseconds => elapsed.as_millis().to_string(),
+            Self::Rfc3339 => jiff::Timestamp::try_from(now).unwrap_or_default().to_string(),
+        }
+    }
+}
+
+pub(crate) fn since_epoch(now: SystemTime) -> Duration {
+    now.duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
+/// The times that are accepted: any, if the tolerance is zero.
+#[derive(Clone, Copy)]
+pub(crate) struct Window {
+    pub(crate) now: SystemTime,
+    pub(crate) tolerance: Duration,
+}
+
+impl Window {
+    pub(crate) fn is_open(self) -> bool {
+        self.tolerance.is_zero()
+    }
+
+    pub(crate) fn admit(self, text: &str, unit: Unit) -> Result<(), Refusal> {
+        let theirs = unit.milliseconds(text).ok_or(Refusal::timestamp_missing())?;
+        let now = since_epoch(self.now);
+        // A sender that counts whole seconds is not late by our fraction of one.
+        let fraction = if matches!(unit, Unit::Seconds | Unit::TenDigits) { 0 } else { now.subsec_millis() };
+        let skew = theirs - i128::from(now.as_secs()) * 1000 - i128::from(fraction);
+        if self.is_open() || skew.unsigned_abs() <= self.tolerance.as_millis() {
+            return Ok(());
+        }
+        Err(Refusal::timestamp_outside_window(i64::try_from(skew / 1000).unwrap_or(i64::MAX)))
+    }
+}

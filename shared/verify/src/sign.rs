@@ -1,0 +1,204 @@
+//! Plays the sender: for trying an endpoint out, and for forwarding.
+
+use std::{fmt::Display, time::SystemTime};
+
+use http::{HeaderMap, HeaderName, HeaderValue};
+
+use crate::{
+    Source, Verifier,
+    identity::Pick,
+    json,
+    scheme::{Scheme, adyen},
+};
+
+/// A POST, ready to send.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Signed {
+    /// The URL, to which the scheme may have added a parameter.
+    pub url: String,
+    /// The signature, id and type headers, and the content type if one was given.
+    pub headers: HeaderMap,
+    /// The body, to which the scheme may have added fields.
+    pub body: Vec<u8>,
+}
+
+/// Why a request cannot be signed. The message never shows a secret.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct SignError(String);
+
+impl SignError {
+    pub(crate) fn needs_private_key(algorithm: &str) -> Self {
+        Self(format!(
+            "signing needs the sender's {algorithm} private key, and only the public key is configured; \
+             send a test event from the provider, or try the body on an endpoint with no secret"
+        ))
+    }
+
+    pub(crate) fn unfit_body(why: &dyn Display) -> Self {
+        Self(format!("this provider would not send such a body. {why}"))
+    }
+}
+
+impl Verifier {
+    /// Signs a POST as the provider would, with the first secret. With no secret, only the id and type are set.
+    ///
+    /// `event_type` goes where this verifier reads it: in a header, or in the body if that is JSON. `delivery_id`
+    /// goes in the id header, if there is one. The rest of the body keeps its bytes.
+    pub fn sign(
+        &self,
+        url: &str,
+        body: &[u8],
+        content_type: Option<&str>,
+        event_type: Option<&str>,
+        delivery_id: &str,
+        now: SystemTime,
+    ) -> Result<Signed, SignError> {
+        if self.settings.function.is_some() {
+            return Err(SignError("a verifier function can check requests but not sign them; sign it yourself".into()));
+        }
+        let mut draft = Draft { url: url.to_owned(), headers: HeaderMap::new(), body: body.to_vec(), delivery_id, now };
+        if let Some(content_type) = content_type {
+            draft.set_header("Content-Type", content_type)?;
+        }
+        if let Some(event_type) = event_type {
+            match self.type_header() {
+                Some(name) => draft.set_header(name, event_type)?,
+                None => self.write_type(&mut draft, event_type),
+            }
+        }
+        let scheme = self.signing_scheme(&draft);
+        for name in scheme.and_then(|scheme| scheme.id_header()).into_iter().chain(self.unsigned_id_header()) {
+            draft.set_header(name, delivery_id)?;
+        }
+        if let Some((scheme, key)) = scheme.zip(self.keys.first()) {
+            scheme.sign(&mut draft, key)?;
+        }
+        Ok(Signed { url: draft.url, headers: draft.headers, body: draft.body })
+    }
+
+    /// A small JSON body with the type and id where this verifier looks for them.
+    ///
+    /// The id is in the body even where it is read from a header, so that two samples are never duplicates.
+    pub fn sample_body(&self, event_type: Option<&str>, id: &str) -> Vec<u8> {
+        let (provider, body) = (self.provider, self.provider.sample.into());
+        let mut draft =
+            Draft { url: String::new(), headers: HeaderMap::new(), body, delivery_id: id, now: SystemTime::UNIX_EPOCH };
+        let in_batch =
+            provider.batch.and_then(|batch| Some(batch.path_in_first(batch.key.first().or(batch.event_id.first())?)));
+        let id_path = match &self.settings.event_id {
+            Some(Source::Payload(path)) => path,
+            _ => in_batch.as_deref().or(fields(provider.event_id).next()).unwrap_or("id"),
+        };
+        if let [Pick::NameBeside(known)] = provider.event_type {
+            draft.body = format!(r#"{{"{known}":1,{}:{{}}}}"#, json::quote(event_type.unwrap_or("message"))).into();
+        }
+        draft.set_text(id_path, id);
+        if let Some(event_type) = event_type {
+            self.write_type(&mut draft, event_type);
+        }
+        draft.body
+    }
+
+    fn signing_scheme(&self, draft: &Draft<'_>) -> Option<Scheme<'_>> {
+        let schemes = self.schemes();
+        let has_items = || draft.json().and_then(|body| json::get(body, adyen::ITEMS)).is_some();
+        let for_items = schemes.iter().find(|scheme| matches!(scheme, Scheme::AdyenItems) && has_items());
+        for_items
+            .or_else(|| schemes.iter().find(|scheme| self.keys.first().is_none_or(|key| scheme.takes(key))))
+            .copied()
+    }
+
+    fn type_header(&self) -> Option<&str> {
+        match (&self.settings.event_type, self.provider.event_type) {
+            (Some(Source::Header(name)), _) => Some(name),
+            (None, [Pick::Header(name), ..]) => Some(name),
+            (None, []) if !self.checks() && self.provider.batch.is_none() => Some("X-Event-Type"),
+            _ => None,
+        }
+    }
+
+    fn unsigned_id_header(&self) -> Option<&str> {
+        if let Some(Source::Header(name)) = &self.settings.event_id {
+            return Some(name);
+        }
+        self.provider.event_id.iter().find_map(|pick| if let Pick::Header(name) = pick { Some(*name) } else { None })
+    }
+
+    fn write_type(&self, draft: &mut Draft<'_>, event_type: &str) {
+        let provider = self.provider;
+        let root = if provider.unwrapped(&draft.body).is_some() { "data." } else { "" };
+        let exists = |path: &str| draft.json().and_then(|body| json::get(body, path)).is_some();
+        match (&self.settings.event_type, provider.batch.filter(|batch| exists(&batch.path_in_first("")))) {
+            (Some(Source::Payload(path)), _) => draft.set_text(&format!("{root}{path}"), event_type),
+            (Some(_), _) => {}
+            (None, Some(batch)) => {
+                for (field, part) in batch.event_type.iter().zip(event_type.splitn(batch.event_type.len(), '.')) {
+                    draft.set_text(&batch.path_in_first(field), part);
+                }
+            }
+            (None, None) => {
+                let paths: Vec<_> = fields(provider.event_type).map(|path| format!("{root}{path}")).collect();
+                // A wrapped body's later choice is its `status`, which is not ours to overwrite.
+                let present = paths.iter().find(|path| provider.unwrap.is_none() && exists(path));
+                let guessed = provider.event_type.is_empty().then_some("type");
+                if let Some(path) = present.or(paths.first()).map(String::as_str).or(guessed) {
+                    draft.set_text(path, event_type);
+                }
+            }
+        }
+    }
+}
+
+fn fields(picks: &[Pick]) -> impl Iterator<Item = &'static str> {
+    picks.iter().filter_map(|pick| match pick {
+        Pick::Field(path) | Pick::FieldIf(path, _) => Some(*path),
+        _ => None,
+    })
+}
+
+/// A request on its way to being signed.
+pub(crate) struct Draft<'a> {
+    pub(crate) url: String,
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Vec<u8>,
+    pub(crate) delivery_id: &'a str,
+    pub(crate) now: SystemTime,
+}
+
+impl Draft<'_> {
+    pub(crate) fn set_header(&mut self, name: &str, value: impl AsRef<[u8]>) -> Result<(), SignError> {
+        let header = HeaderName::try_from(name).ok().zip(HeaderValue::from_bytes(value.as_ref()).ok());
+        let unsendable = || SignError(format!("the value for `{name}` cannot be sent; remove its control characters"));
+        let (name, value) = header.ok_or_else(unsendable)?;
+        self.headers.insert(name, value);
+        Ok(())
+    }
+
+    /// The body, if it looks like JSON that can be edited in place.
+    pub(crate) fn json(&self) -> Option<&str> {
+        str::from_utf8(&self.body).ok().filter(|text| text.trim_start().starts_with(['{', '[']))
+    }
+
+    /// Sets a field without which the sender's scheme does not work.
+    pub(crate) fn require_field(&mut self, path: &str, raw: &str) -> Result<(), SignError> {
+        self.set_field(path, raw).ok_or_else(|| SignError::unfit_body(&format!("Use a JSON object, to hold `{path}`.")))
+    }
+
+    fn set_field(&mut self, path: &str, raw: &str) -> Option<()> {
+        self.body = json::set(self.json()?, path, raw)?.into_bytes();
+        Some(())
+    }
+
+    /// Sets a field if the body allows. A number stays a number where `text` is one.
+    fn set_text(&mut self, path: &str, text: &str) {
+        let old = self.json().and_then(|body| json::get(body, path));
+        if old.and_then(json::text).is_some_and(|old| old == text) {
+            return;
+        }
+        let was_number = old.is_some_and(|raw| raw.parse::<u64>().is_ok());
+        let is_number = text.parse::<u64>().is_ok_and(|number| number.to_string() == text);
+        self.set_field(path, &if was_number && is_number { text.to_owned() } else { json::quote(text) });
+    }
+}
