@@ -1,0 +1,126 @@
+//! The time of day, and the time that an invocation has left.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::time::{Duration, SystemTime};
+
+use jiff::Timestamp;
+use tokio::time::Instant;
+
+/// The system's clock, or one that a test moves.
+#[derive(Clone, Debug, Default)]
+pub struct Clock {
+    stopped_at_microsecond: Option<Arc<AtomicI64>>,
+}
+
+impl Clock {
+    /// A clock that stands at `time` until it is advanced.
+    pub fn stopped(time: Timestamp) -> Self {
+        Self { stopped_at_microsecond: Some(Arc::new(AtomicI64::new(time.as_microsecond()))) }
+    }
+
+    /// The time, in whole microseconds as ids hold it.
+    pub fn now(&self) -> Timestamp {
+        let microsecond = match &self.stopped_at_microsecond {
+            Some(stopped) => stopped.load(Ordering::SeqCst),
+            None => Timestamp::now().as_microsecond(),
+        };
+        Timestamp::from_microsecond(microsecond).unwrap_or(Timestamp::MAX)
+    }
+
+    /// The time, as the verifier takes it.
+    pub fn system_time(&self) -> SystemTime {
+        self.now().try_into().unwrap_or(SystemTime::UNIX_EPOCH)
+    }
+
+    /// Moves a stopped clock and its clones. The system's clock stays as it is.
+    pub fn advance(&self, by: Duration) {
+        if let Some(stopped) = &self.stopped_at_microsecond {
+            stopped.store(self.now().after(by).as_microsecond(), Ordering::SeqCst);
+        }
+    }
+}
+
+/// Arithmetic on times that saturates, since many of the durations come from outside.
+pub trait Time {
+    /// This time, `duration` later.
+    fn after(self, duration: Duration) -> Timestamp;
+    /// This time, `duration` earlier.
+    fn before(self, duration: Duration) -> Timestamp;
+    /// How long it is from this time to `later`; zero if that has passed.
+    fn to(self, later: Timestamp) -> Duration;
+}
+
+impl Time for Timestamp {
+    fn after(self, duration: Duration) -> Timestamp {
+        self.checked_add(duration).unwrap_or(Timestamp::MAX)
+    }
+
+    fn before(self, duration: Duration) -> Timestamp {
+        self.checked_sub(duration).unwrap_or(Timestamp::MIN)
+    }
+
+    fn to(self, later: Timestamp) -> Duration {
+        later.duration_since(self).try_into().unwrap_or_default()
+    }
+}
+
+/// `count` days.
+pub const fn days(count: u64) -> Duration {
+    Duration::from_secs(count.saturating_mul(86_400))
+}
+
+/// When an invocation will be ended.
+#[derive(Clone, Copy, Debug)]
+pub struct Deadline {
+    at: Instant,
+    budget: Duration,
+}
+
+impl Deadline {
+    /// A deadline `budget` from now.
+    pub fn within(budget: Duration) -> Self {
+        Self { at: Instant::now() + budget, budget }
+    }
+
+    /// The deadline in a Lambda context. cargo-lambda's emulator sends one in 1970, so an implausible one counts as
+    /// a minute from now.
+    pub fn of_invocation(epoch_ms: u64) -> Self {
+        let left_ms = i128::from(epoch_ms) - i128::from(Timestamp::now().as_millisecond());
+        if left_ms.abs() > 3_600_000 {
+            return Self::within(Duration::from_secs(60));
+        }
+        Self::within(Duration::from_millis(u64::try_from(left_ms).unwrap_or(0)))
+    }
+
+    /// The time that there was at the start.
+    pub fn budget(self) -> Duration {
+        self.budget
+    }
+
+    /// The time until the invocation is ended.
+    pub fn left(self) -> Duration {
+        self.at.saturating_duration_since(Instant::now())
+    }
+
+    /// The time left for work, keeping back enough to record where it stopped.
+    pub fn usable(self) -> Duration {
+        self.left().saturating_sub((self.budget / 5).clamp(Duration::from_millis(500), Duration::from_secs(10)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_emulators_deadline_in_1970_leaves_time_to_work() {
+        assert_eq!(Deadline::of_invocation(600_000).budget(), Duration::from_secs(60));
+    }
+
+    #[test]
+    fn a_deadline_that_just_passed_leaves_none() {
+        let passed = Timestamp::now().as_millisecond() as u64 - 50;
+        assert_eq!(Deadline::of_invocation(passed).usable(), Duration::ZERO);
+    }
+}

@@ -1,0 +1,81 @@
+//! A request as it is stored: its exact body, and what came with it.
+
+use std::cell::RefCell;
+use std::net::IpAddr;
+
+use bytes::Bytes;
+use hookweir_verify::{Payload, Provider};
+use http::{HeaderMap, HeaderName, HeaderValue};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+
+/// What is stored in place of a credential.
+pub const MASK: &str = "[masked]";
+
+/// A request as it is stored.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Delivery {
+    /// The preset that verified it, which also says how its body is to be read.
+    pub provider: String,
+    /// `POST`, or `GET` for the few senders that use it.
+    pub method: String,
+    /// The query as it was sent.
+    pub query: String,
+    /// The sender's address.
+    pub address: Option<IpAddr>,
+    /// Names in lower case, credentials masked.
+    pub headers: Vec<(String, String)>,
+    /// The exact bytes.
+    #[serde(skip)]
+    pub body: Bytes,
+}
+
+impl Delivery {
+    /// The headers, for look-up by name.
+    pub fn header_map(&self) -> HeaderMap {
+        let mut map = HeaderMap::new();
+        for (name, value) in &self.headers {
+            if let (Ok(name), Ok(value)) = (HeaderName::try_from(name), HeaderValue::from_bytes(value.as_bytes())) {
+                let _ = map.try_append(name, value);
+            }
+        }
+        map
+    }
+
+    /// The body as steps read it.
+    pub fn payload(&self) -> Payload {
+        let headers = self.header_map();
+        match Provider::named(&self.provider) {
+            Some(provider) => provider.payload(&headers, &self.body),
+            None => Payload::read(&headers, &self.body),
+        }
+    }
+
+    /// One zstd frame holding a line of JSON and then the body.
+    pub(crate) fn pack(&self) -> Result<Vec<u8>> {
+        thread_local! {
+            // Setting a compressor up costs about as much as using it on a usual body.
+            static COMPRESSOR: RefCell<Option<zstd::bulk::Compressor<'static>>> = const { RefCell::new(None) };
+        }
+        let pack = |kept: &mut Option<zstd::bulk::Compressor<'static>>| {
+            let mut plain = Vec::with_capacity(self.body.len() + 2048);
+            serde_json::to_writer(&mut plain, self)?;
+            plain.push(b'\n');
+            plain.extend_from_slice(&self.body);
+            match kept {
+                Some(compressor) => compressor.compress(&plain),
+                None => kept.insert(zstd::bulk::Compressor::new(1)?).compress(&plain),
+            }
+        };
+        COMPRESSOR.with_borrow_mut(pack).map_err(|error| Error::unavailable("compress the delivery", &error))
+    }
+
+    pub(crate) fn unpack(packed: &[u8]) -> Result<Self> {
+        let damaged = |why: &dyn std::fmt::Display| Error::Unreadable(format!("the stored delivery is damaged: {why}"));
+        let plain = Bytes::from(zstd::decode_all(packed).map_err(|error| damaged(&error))?);
+        let end = plain.iter().position(|&byte| byte == b'\n').ok_or_else(|| damaged(&"it has no head"))?;
+        let head = serde_json::from_slice(&plain[..end]).map_err(|error| damaged(&error))?;
+        Ok(Self { body: plain.slice(end + 1..), ..head })
+    }
+}

@@ -1,0 +1,113 @@
+//! Which pipeline runs for an event.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::Pipeline;
+use super::step::Step;
+use crate::event::Event;
+use crate::forward;
+use crate::notifier::Notifier;
+
+/// Every pipeline of a processor, and the state that their steps share.
+///
+/// An event goes to the first pipeline of its notifier that has a matching [pattern](Pipeline::on); else to that
+/// notifier's pipeline without patterns; else to the [fallback](Self::fallback). With none, it is `unhandled`.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Pipelines {
+    pipelines: Vec<Pipeline>,
+    fallback: Option<Pipeline>,
+    state: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Pipelines {
+    /// No pipelines.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a pipeline.
+    pub fn register(mut self, pipeline: Pipeline) -> Self {
+        self.pipelines.push(pipeline);
+        self
+    }
+
+    /// Runs `pipeline`, whatever its name, for the events of any notifier that nothing else takes.
+    pub fn fallback(self, pipeline: Pipeline) -> Self {
+        Self { fallback: Some(pipeline), ..self }
+    }
+
+    /// Shares `value`, such as a connection pool, with every step. Steps ask for it by type with
+    /// [`Context::state`](super::Context::state).
+    pub fn state(mut self, value: impl Any + Send + Sync) -> Self {
+        self.state.push(Arc::new(value));
+        self
+    }
+
+    pub(super) fn shared<T: Any>(&self) -> Option<&T> {
+        self.state.iter().rev().find_map(|value| value.downcast_ref())
+    }
+
+    #[cfg(feature = "testing")]
+    pub(crate) fn first_name(&self) -> Option<&str> {
+        self.pipelines.first().map(Pipeline::name)
+    }
+
+    /// The pipeline for `event`, with the notifier's retry policy and its forwarding. The notifier may have been removed.
+    pub(super) fn route(&self, event: &Event, notifier: Option<&Notifier>) -> Option<Pipeline> {
+        let name = notifier.and_then(|notifier| notifier.pipeline.as_deref()).unwrap_or(event.notifier.as_str());
+        let wants =
+            |pipeline: &&Pipeline| pipeline.patterns.iter().any(|pattern| matches_pattern(pattern, &event.event_type));
+        let named = || self.pipelines.iter().filter(|pipeline| pipeline.name == name);
+        let own = named().find(wants).or_else(|| named().find(|pipeline| pipeline.patterns.is_empty()));
+
+        let mut pipeline = match notifier.and_then(forward::Target::of) {
+            Some(target) => {
+                let mut pipeline = own.cloned().unwrap_or_else(|| Pipeline::new(name));
+                pipeline.steps.push(Step::new(forward::STEP.into(), move |cx| target.clone().deliver(cx)));
+                pipeline
+            }
+            None => own
+                .or(self.fallback.as_ref().filter(|fallback| fallback.patterns.is_empty() || wants(fallback)))?
+                .clone(),
+        };
+        pipeline.retry = pipeline.retry.overridden(notifier.and_then(|notifier| notifier.retry.as_ref()));
+        Some(pipeline)
+    }
+}
+
+impl From<Pipeline> for Pipelines {
+    fn from(pipeline: Pipeline) -> Self {
+        Self::new().register(pipeline)
+    }
+}
+
+/// Whether `text` fits `pattern`, in which `*` stands for any text.
+pub(crate) fn matches_pattern(pattern: &str, text: &str) -> bool {
+    let Some((front, end)) = pattern.rsplit_once('*') else { return pattern == text };
+    let mut pieces = front.split('*');
+    let between = text.strip_prefix(pieces.next().unwrap_or_default()).and_then(|rest| rest.strip_suffix(end));
+    between.and_then(|rest| pieces.try_fold(rest, |rest, piece| Some(rest.split_once(piece)?.1))).is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::matches_pattern;
+
+    #[test]
+    fn a_star_stands_for_any_text() {
+        for (pattern, text, expected) in [
+            ("subscription.*", "subscription.item.added", true),
+            ("subscription.*", "subscription", false),
+            ("subscription.*", "subscriptions.x", false),
+            ("*.failed", "batch.failed", true),
+            ("a*b*c", "a-c-b-c", true),
+            ("a*a", "a", false),
+            ("*", "", true),
+            ("push", "push_rule", false),
+        ] {
+            assert_eq!(matches_pattern(pattern, text), expected, "{pattern} {text}");
+        }
+    }
+}

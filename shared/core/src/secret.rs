@@ -1,0 +1,131 @@
+//! Secrets: given literally, or by a reference that is looked up when it is first needed.
+
+use std::collections::HashMap;
+use std::str::FromStr;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use aws_config::SdkConfig;
+use futures_util::FutureExt;
+use jiff::Timestamp;
+use secrecy::{ExposeSecret, SecretString};
+use serde::{Deserialize, Deserializer, de};
+use tokio::sync::Mutex;
+
+use crate::clock::{Clock, Time};
+use crate::error::{Doing, Error, Result};
+
+const REFRESH_AFTER: Duration = Duration::from_secs(60);
+/// Keeps a flood of requests from becoming a flood of failing calls.
+const RETRY_AFTER: Duration = Duration::from_secs(2);
+
+/// A secret as it is configured. Its `Debug` form shows no literal.
+#[derive(Clone, Debug)]
+pub enum Secret {
+    /// The value itself.
+    Literal(SecretString),
+    /// `env:NAME`
+    Environment(String),
+    /// `secretsmanager:ID`
+    SecretsManager(String),
+}
+
+impl Secret {
+    /// The value, if no look-up is needed for it.
+    pub fn literal(&self) -> Option<&str> {
+        match self {
+            Self::Literal(value) => Some(value.expose_secret()),
+            _ => None,
+        }
+    }
+}
+
+impl FromStr for Secret {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let invalid = |why: &str| Err(Error::Invalid(why.to_owned()));
+        match text.split_once(':') {
+            _ if text.trim().is_empty() => invalid("the secret is empty"),
+            _ if text.ends_with(['\n', '\r']) => invalid("the secret ends with a newline; remove that whitespace"),
+            _ if text.trim() != text => invalid("the secret starts or ends with whitespace; remove it"),
+            Some(("env", name)) if name.is_empty() || name.contains(['=', '\0', ' ']) => {
+                invalid("`env:` must be followed by a variable's name")
+            }
+            Some(("secretsmanager", "")) => invalid("`secretsmanager:` must be followed by a secret's name or ARN"),
+            Some(("env", name)) => Ok(Self::Environment(name.to_owned())),
+            Some(("secretsmanager", id)) => Ok(Self::SecretsManager(id.to_owned())),
+            _ => Ok(Self::Literal(text.into())),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Secret {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        // serde's own message would quote the value.
+        let text = String::deserialize(deserializer).map_err(|_| de::Error::custom("a secret must be a string"))?;
+        text.parse().map_err(de::Error::custom)
+    }
+}
+
+struct Fetched {
+    value: Result<SecretString>,
+    good_until: Timestamp,
+}
+
+/// Looks references up, and remembers the answers.
+#[derive(Clone)]
+pub struct Secrets {
+    config: Arc<SdkConfig>,
+    client: Arc<OnceLock<aws_sdk_secretsmanager::Client>>,
+    fetched: Arc<Mutex<HashMap<String, Fetched>>>,
+    clock: Clock,
+}
+
+impl Secrets {
+    pub(crate) fn new(config: &SdkConfig, clock: Clock) -> Self {
+        Self { config: Arc::new(config.clone()), client: Arc::default(), fetched: Arc::default(), clock }
+    }
+
+    /// The secret's value. If a refresh fails, the last good value stands.
+    pub async fn reveal(&self, secret: &Secret) -> Result<SecretString> {
+        match secret {
+            Secret::Literal(value) => Ok(value.clone()),
+            Secret::Environment(name) => match std::env::var(name) {
+                Ok(value) if !value.is_empty() => Ok(value.into()),
+                _ => Err(Error::Unavailable(format!("the environment variable {name} is unset or empty"))),
+            },
+            // Boxed, like every SDK call that a step can reach: unboxed, it brings users near the recursion limit.
+            Secret::SecretsManager(id) => self.cached(id).boxed().await,
+        }
+    }
+
+    async fn cached(&self, id: &str) -> Result<SecretString> {
+        // Held over the call, so that simultaneous requests share one.
+        let mut fetched = self.fetched.lock().await;
+        let now = self.clock.now();
+        let known = fetched.get(id);
+        if let Some(known) = known.filter(|known| now < known.good_until) {
+            return known.value.clone();
+        }
+        let (value, good_for) = match (self.fetch(id).await, known.and_then(|known| known.value.clone().ok())) {
+            (Ok(value), _) => (Ok(value), REFRESH_AFTER),
+            (Err(error), Some(last_good)) => {
+                tracing::warn!(%error, "keeping the secret's last good value");
+                (Ok(last_good), REFRESH_AFTER)
+            }
+            (Err(error), None) => (Err(error), RETRY_AFTER),
+        };
+        fetched.insert(id.to_owned(), Fetched { value: value.clone(), good_until: now.after(good_for) });
+        value
+    }
+
+    async fn fetch(&self, id: &str) -> Result<SecretString> {
+        let client = self.client.get_or_init(|| aws_sdk_secretsmanager::Client::new(&self.config));
+        let answer = client.get_secret_value().secret_id(id).send().await.doing(&format!("read the secret {id}"))?;
+        match answer.secret_string {
+            Some(value) if !value.is_empty() => Ok(value.into()),
+            _ => Err(Error::Unavailable(format!("the secret {id} is empty or binary; store it as plain text"))),
+        }
+    }
+}
