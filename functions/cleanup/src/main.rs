@@ -1,2 +1,5 @@
-//! Hookweir.
-fn main() {}
+//! The cleanup function.
+
+fn main() -> std::process::ExitCode {
+    hookweir_cleanup::run()
+}

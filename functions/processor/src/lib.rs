@@ -1,1 +1,36 @@
-//! Hookweir.
+//! Hookweir's processor function: it runs the pipeline of each queued event.
+//!
+//! In a checkout, write your pipelines in `src/pipelines/`. In a crate of your own, this is the whole function:
+//!
+//! ```no_run
+//! use hookweir::{Context, Log, Pipeline};
+//!
+//! fn main() -> std::process::ExitCode {
+//!     let greet = |cx: Context| async move { cx.log(Log::info("Hello")).await };
+//!     hookweir_processor::run(Pipeline::new("shop").step("greet", greet))
+//! }
+//! ```
+
+mod new_relic;
+mod pipelines;
+mod processor;
+
+use hookweir::Pipelines;
+use hookweir::internal::{Backend, Deadline, Variables, run_function};
+use lambda_runtime::{LambdaEvent, service_fn};
+
+pub use crate::pipelines::pipelines;
+#[doc(hidden)]
+pub use crate::processor::{Batch, Processor};
+
+/// Runs the Lambda function. Returns only if it cannot start, as with a bad setting.
+pub fn run(pipelines: impl Into<Pipelines>) -> std::process::ExitCode {
+    run_function(async {
+        let processor = Processor::new(Backend::for_function().await?, pipelines.into(), &Variables::ENVIRONMENT)?;
+        lambda_runtime::run(service_fn(async |event: LambdaEvent<Batch>| {
+            let deadline = Deadline::of_invocation(event.context.deadline);
+            Ok::<_, lambda_runtime::Error>(processor.handle(event.payload, deadline).await)
+        }))
+        .await
+    })
+}

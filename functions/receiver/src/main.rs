@@ -1,2 +1,5 @@
-//! Hookweir.
-fn main() {}
+//! The receiver function.
+
+fn main() -> std::process::ExitCode {
+    hookweir_receiver::run(hookweir_receiver::Extensions::new())
+}

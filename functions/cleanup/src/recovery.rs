@@ -1,0 +1,151 @@
+//! Re-queueing what is overdue, without multiplying the messages of a backlog.
+//!
+//! The table cannot tell a lost message from one that is waiting its turn, but the queue's depth can: of the overdue
+//! events, no more than that many can still have theirs.
+
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use hookweir::internal::{Backend, Deadline, Event, Time};
+use hookweir::{Error, Id, Timestamp};
+
+use crate::task::Report;
+
+/// How long an event may be due before its message is doubted.
+const OVERDUE_AFTER: Duration = Duration::from_secs(120);
+/// More than the time between two runs, so that a long wait gets its message early and still ends to the second.
+const LOOKAHEAD: Duration = Duration::from_secs(150);
+/// The most overdue events that one run counts.
+const MOST_COUNTED: usize = 20_000;
+/// How many of the oldest are read even when the queue could hold a message for each.
+const ALWAYS_READ: usize = 500;
+/// A busy queue is never empty, so it could hide a lost message for ever. After this long, and four times as long
+/// after each further message, a few of the oldest events are re-queued all the same.
+const PATIENCE: Duration = Duration::from_secs(15 * 60);
+const TRICKLE: usize = 10;
+
+pub(crate) async fn run(
+    backend: &Backend,
+    age: Option<Duration>,
+    deadline: Deadline,
+    report: &mut Report,
+) -> Result<(), Error> {
+    let (store, now) = (&backend.store, backend.clock.now());
+    let mut pass = Pass { backend, deadline, report, failure: None };
+
+    let cutoff = now.before(age.unwrap_or(OVERDUE_AFTER));
+    let overdue = store.queued_by(cutoff, MOST_COUNTED).await?;
+    if !overdue.is_empty() {
+        // If the depth is unknown, a message too many is the safer mistake.
+        let depth = backend.queue.depth().await.inspect_err(|error| tracing::warn!(%error, "assuming an empty queue"));
+        let surplus = overdue.len().saturating_sub(depth.unwrap_or(0));
+        let mut choice = Choice { now, cutoff, surplus, trickle: TRICKLE, exact: age.is_some() };
+        for (index, marks) in overdue.chunks(100).enumerate() {
+            if !choice.exact && choice.surplus == 0 && index * 100 >= ALWAYS_READ {
+                break;
+            }
+            pass.requeue(marks, |event| choice.takes(event)).await?;
+        }
+    }
+
+    let horizon = age.map_or(now.after(LOOKAHEAD), |_| cutoff);
+    let parked = store.parked_until(horizon, MOST_COUNTED).await?;
+    for marks in parked.chunks(100) {
+        pass.requeue(marks, |event| event.state.parked && event.due_at() <= horizon).await?;
+    }
+    pass.report.complete &= overdue.len().max(parked.len()) < MOST_COUNTED;
+    pass.failure.map_or(Ok(()), Err)?;
+
+    // An alarm watches for this line to stop coming.
+    let waited = store.oldest_due().await?.map_or(0, |due| due.to(now).as_secs());
+    let values =
+        [("RecoveryRuns", "Count", 1), ("Requeued", "Count", report.requeued), ("OldestWaiting", "Seconds", waited)];
+    backend.metrics.emit(&[], &values, None);
+    Ok(())
+}
+
+/// Decides which overdue events get another message. They must be offered oldest first.
+struct Choice {
+    now: Timestamp,
+    cutoff: Timestamp,
+    /// How many more of them there are than messages in the queue.
+    surplus: usize,
+    trickle: usize,
+    /// An operator has named an age, so each event that old gets one message whatever the queue holds.
+    exact: bool,
+}
+
+impl Choice {
+    fn takes(&mut self, event: &Event) -> bool {
+        let state = &event.state;
+        let expected = [state.lease_until, state.requeued_at].into_iter().flatten().fold(event.due_at(), Ord::max);
+        if state.parked || expected > self.cutoff {
+            return false;
+        }
+        let worker_died = state.lease_until.is_some();
+        if worker_died || self.surplus > 0 || self.exact && state.requeues == 0 {
+            self.surplus = self.surplus.saturating_sub(1);
+            return true;
+        }
+        let patience = PATIENCE.saturating_mul(4u32.pow(state.requeues.min(4)));
+        let takes = self.trickle > 0 && expected.to(self.now) >= patience;
+        self.trickle -= usize::from(takes);
+        takes
+    }
+}
+
+struct Pass<'a> {
+    backend: &'a Backend,
+    deadline: Deadline,
+    report: &'a mut Report,
+    /// One event's trouble must not keep the others waiting, so it is reported at the end.
+    failure: Option<Error>,
+}
+
+impl Pass<'_> {
+    async fn requeue(&mut self, marks: &[Id], takes: impl FnMut(&Event) -> bool) -> Result<(), Error> {
+        if self.deadline.usable().is_zero() {
+            self.report.complete = false;
+            return Ok(());
+        }
+        let mut events = self.backend.store.unfinished(marks).await?;
+        events.retain(takes);
+        for result in join_all(events.into_iter().map(|event| requeue(self.backend, event))).await {
+            match result {
+                Ok(sent) => self.report.requeued += u64::from(sent),
+                Err(error) => self.failure = Some(error),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The note on the event is conditional and comes first, so that of two runs only one sends.
+async fn requeue(backend: &Backend, mut event: Event) -> Result<bool, Error> {
+    let (now, state) = (backend.clock.now(), &mut event.state);
+    if state.lease_until.is_some() {
+        state.wait(now, Duration::ZERO);
+    } else if !std::mem::take(&mut state.parked) {
+        (state.requeued_at, state.requeues) = (Some(now), state.requeues.saturating_add(1));
+    }
+    let saved = backend.store.save(&mut event).await?;
+    if saved {
+        backend.enqueue(&event).await?;
+    }
+    Ok(saved)
+}
+
+/// For the local stack as it starts, when no worker is alive and the queue is empty: ends every lease, and sends
+/// every waiting event's message. Gives their number.
+pub async fn rebuild_queue(backend: &Backend) -> Result<usize, Error> {
+    let marks = backend.store.queued_by(Timestamp::MAX, usize::MAX).await?;
+    for marks in marks.chunks(100) {
+        for event in backend.store.unfinished(marks).await? {
+            match event.state.lease_until {
+                Some(_) => requeue(backend, event).await.map(drop)?,
+                None => backend.enqueue(&event).await?,
+            }
+        }
+    }
+    Ok(marks.len())
+}

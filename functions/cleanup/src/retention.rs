@@ -1,0 +1,88 @@
+//! Deleting what TTL has left, and what a shortened retention now excludes.
+
+use std::time::Duration;
+
+use futures_util::future::{join3, try_join_all};
+use hookweir::internal::{Backend, Deadline, Event, Store, Time, days};
+use hookweir::{Error, Timestamp};
+
+use crate::task::Report;
+
+/// TTL deletes for free, usually within two days, so it gets this long to do so.
+const TTL_HEAD_START: Duration = days(3);
+/// A part younger than any request can run may belong to an event that is about to be stored.
+const LONGEST_REQUEST: Duration = Duration::from_secs(15 * 60);
+
+struct Rule {
+    now: Timestamp,
+    cutoff: Timestamp,
+    exact: bool,
+}
+
+impl Rule {
+    /// Whether something that is old enough is ours to delete, rather than TTL's.
+    fn takes(&self, ttl: Option<Timestamp>) -> bool {
+        // A TTL is rounded up to a whole second.
+        let with_ttl = self.now.before(TTL_HEAD_START)..=self.now.after(Duration::from_secs(1));
+        self.exact || !ttl.is_some_and(|ttl| with_ttl.contains(&ttl))
+    }
+
+    fn dooms(&self, event: &Event) -> bool {
+        let state = &event.state;
+        state.status.is_final() && state.finished_at.is_some_and(|time| time <= self.cutoff) && self.takes(event.ttl())
+    }
+}
+
+pub(crate) async fn run(
+    backend: &Backend,
+    age: Option<Duration>,
+    deadline: Deadline,
+    report: &mut Report,
+) -> Result<(), Error> {
+    let (store, now) = (&backend.store, backend.clock.now());
+    let rule = Rule { now, cutoff: now.before(age.unwrap_or(backend.settings.retention)), exact: age.is_some() };
+
+    // Side by side, so that none starves when time runs out. Each goes oldest first, so the next run goes on from here.
+    let sweeps = join3(
+        sweep_events(store, &rule, deadline, &mut report.events_deleted),
+        sweep_logs(store, &rule, deadline, &mut report.logs_deleted),
+        sweep_parts(store, &rule, deadline, &mut report.orphaned_parts_deleted),
+    );
+    let (events, logs, parts) = sweeps.await;
+    report.complete &= events? & logs? & parts?;
+    Ok(())
+}
+
+fn count(deleted: Vec<bool>) -> u64 {
+    deleted.into_iter().map(u64::from).sum()
+}
+
+/// Like the other sweeps, this says whether it came to the end.
+async fn sweep_events(store: &Store, rule: &Rule, deadline: Deadline, deleted: &mut u64) -> Result<bool, Error> {
+    let mut walk = store.events_received(rule.cutoff);
+    while !deadline.usable().is_zero() {
+        let Some(events) = store.next_events(&mut walk).await? else { return Ok(true) };
+        let doomed = events.iter().filter(|event| rule.dooms(event));
+        *deleted +=
+            count(try_join_all(doomed.map(|event| store.delete_event(event, |other| rule.dooms(other)))).await?);
+    }
+    Ok(false)
+}
+
+async fn sweep_logs(store: &Store, rule: &Rule, deadline: Deadline, deleted: &mut u64) -> Result<bool, Error> {
+    let mut walk = store.logs_written(rule.cutoff);
+    while !deadline.usable().is_zero() {
+        let Some(count) = store.delete_next_logs(&mut walk, |ttl| rule.takes(ttl)).await? else { return Ok(true) };
+        *deleted += count;
+    }
+    Ok(false)
+}
+
+async fn sweep_parts(store: &Store, rule: &Rule, deadline: Deadline, deleted: &mut u64) -> Result<bool, Error> {
+    let mut walk = store.parts_written(rule.cutoff.min(rule.now.before(LONGEST_REQUEST)));
+    while !deadline.usable().is_zero() {
+        let Some(parts) = store.next_parts(&mut walk).await? else { return Ok(true) };
+        *deleted += count(try_join_all(parts.iter().map(|part| store.delete_if_orphaned(part))).await?);
+    }
+    Ok(false)
+}

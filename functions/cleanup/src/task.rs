@@ -1,0 +1,71 @@
+//! What a run is asked to do, and what it reports.
+
+use std::time::Duration;
+
+use hookweir::Error;
+use hookweir::internal::{Backend, Deadline, days};
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::{recovery, retention};
+
+/// A run's work. An age that is given is taken exactly; without one, each task uses its own judgement.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs)]
+pub enum Task {
+    Recover(Option<Duration>),
+    Retention(Option<Duration>),
+    Both,
+}
+
+/// A run's counts.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Report {
+    /// Events that a message was sent for.
+    pub requeued: u64,
+    /// Finished events that were deleted, with their bodies.
+    pub events_deleted: u64,
+    /// Log entries that were deleted.
+    pub logs_deleted: u64,
+    /// Body parts that were deleted because their event was gone, or was never stored.
+    pub orphaned_parts_deleted: u64,
+    /// False if time ran out. The next run goes on from there.
+    pub complete: bool,
+}
+
+impl Task {
+    /// Any JSON that names neither task runs both, since a schedule with no input sends an envelope of its own.
+    pub fn from_input(input: &Value) -> Result<Self, Error> {
+        // To read a bad age as "not given" could delete other things than were meant.
+        let age = |name: &str| match &input[name] {
+            Value::Null => Ok(None),
+            given => given
+                .as_u64()
+                .map(Some)
+                .ok_or_else(|| Error::Invalid(format!("{name} must be a whole number, 0 or more"))),
+        };
+        Ok(match input["task"].as_str() {
+            Some("recover") => Self::Recover(age("older_than_seconds")?.map(Duration::from_secs)),
+            Some("retention") => Self::Retention(age("older_than_days")?.map(days)),
+            _ => Self::Both,
+        })
+    }
+
+    /// Does the work, stopping before `deadline`. It is safe to run twice, also at the same time.
+    pub async fn run(self, backend: &Backend, deadline: Deadline) -> Result<Report, Error> {
+        let mut report = Report { complete: true, ..Report::default() };
+        match self {
+            Self::Recover(age) => recovery::run(backend, age, deadline, &mut report).await?,
+            Self::Retention(age) => retention::run(backend, age, deadline, &mut report).await?,
+            Self::Both => {
+                recovery::run(backend, None, deadline, &mut report).await?;
+                retention::run(backend, None, deadline, &mut report).await?;
+            }
+        }
+        let Report { requeued, events_deleted, logs_deleted, orphaned_parts_deleted, complete } = report;
+        if requeued + events_deleted + logs_deleted + orphaned_parts_deleted > 0 || !complete {
+            tracing::info!(requeued, events_deleted, logs_deleted, orphaned_parts_deleted, complete, "cleanup ran");
+        }
+        Ok(report)
+    }
+}

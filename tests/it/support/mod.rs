@@ -1,0 +1,5 @@
+//! What the tests share.
+
+pub mod http_event;
+pub mod server;
+pub mod stack;
