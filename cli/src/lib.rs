@@ -1,1 +1,62 @@
-//! Hookweir.
+//! The `hookweir` command: the local stack, and an operator's commands for it and for a deployed one.
+//!
+//! To run your own crate's pipelines in `hookweir dev`, build the command around them:
+//!
+//! ```no_run
+//! use hookweir::{Context, Log, Pipeline};
+//!
+//! fn main() -> std::process::ExitCode {
+//!     let greet = |cx: Context| async move { cx.log(Log::info("Hello")).await };
+//!     hookweir_cli::run(Pipeline::new("shop").step("greet", greet))
+//! }
+//! ```
+
+mod cleanup;
+mod command;
+mod dev;
+mod events;
+mod generate;
+mod input;
+mod logs;
+mod notifier;
+mod output;
+mod providers;
+mod send;
+mod stack;
+mod verify;
+
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+use clap::Parser;
+use hookweir::Pipelines;
+use hookweir_receiver::Extensions;
+
+/// Runs the command that the process's arguments name. `hookweir dev` runs `pipelines`.
+pub fn run(pipelines: impl Into<Pipelines>) -> ExitCode {
+    run_with(pipelines, Extensions::new())
+}
+
+/// As [`run`], with your own verifiers and hooks in the local stack's receiver.
+pub fn run_with(pipelines: impl Into<Pipelines>, extensions: Extensions) -> ExitCode {
+    let command = command::Cli::parse().run(pipelines.into(), extensions);
+    let result = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+        let result = runtime.block_on(command);
+        // A step that blocks must not keep the process from ending.
+        runtime.shutdown_background();
+        result
+    });
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader has seen enough, as `head` does.
+        Err(error)
+            if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            output::complain(&format!("{error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -11,6 +11,12 @@
 //! }
 //! ```
 
+#[cfg(panic = "abort")]
+compile_error!(
+    "one step's panic would end its whole batch: put `panic = \"unwind\"` under [profile.release] in your workspace's \
+     Cargo.toml, because cargo-lambda aborts by default"
+);
+
 mod new_relic;
 mod pipelines;
 mod processor;

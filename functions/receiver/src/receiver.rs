@@ -4,11 +4,11 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
-use hookweir::Id;
 use hookweir::internal::{
-    Admission, Arrival, Backend, DEFAULT_BODY_LIMIT, Delivery, Identity, LARGEST_BODY_LIMIT, Notifier, Origin,
+    Admission, Arrival, Backend, DEFAULT_BODY_LIMIT, Delivery, Identity, LARGEST_BODY_LIMIT, Name, Notifier, Origin,
     RefusalRecord, json_response, refusal,
 };
+use hookweir::{Error, Id};
 use hookweir_verify::{Accepted, DuplicateKey, Reply, Verdict};
 use http::header::ALLOW;
 use http::{HeaderValue, Method, Request, Response, StatusCode};
@@ -57,6 +57,11 @@ impl Receiver {
     pub fn cache_for(mut self, lifetime: Duration) -> Self {
         self.directory.lifetime = lifetime;
         self
+    }
+
+    /// Whether `/webhooks/{name}` leads to a notifier.
+    pub async fn knows(&self, name: &Name) -> Result<bool, Error> {
+        Ok(!matches!(self.directory.find(&self.backend, &Address::Name(Some(name.clone()))).await?, Found::Nothing))
     }
 
     /// Answers a request, which must carry an [`Origin`].

@@ -34,7 +34,8 @@ pub enum Action {
 }
 
 impl Action {
-    fn apply(self, state: &mut State, now: jiff::Timestamp) -> Result<()> {
+    /// Changes `state`, or says why its status does not allow that.
+    pub fn apply(self, state: &mut State, now: jiff::Timestamp) -> Result<()> {
         match self {
             Self::Replay(_) if state.is_leased(now) => {
                 return Err(Error::Conflict(
@@ -118,11 +119,20 @@ impl Backend {
 
     /// Replays or discards an event, and gives it as it is afterwards.
     pub async fn act(&self, action: Action, mut event: Event) -> Result<Event> {
+        let standing = |event: &Event| (event.state.status, event.state.attempts, event.state.due_at);
+        let seen = standing(&event);
         for _ in 0..5 {
             if self.try_to_act(action, &mut event).await? {
                 return Ok(event);
             }
             event = self.event(event.id.as_str()).await?;
+            // If it has been processed meanwhile, a replay would run every step again, under new idempotency keys.
+            if matches!(action, Action::Replay(_)) && standing(&event) != seen {
+                return Err(Error::Conflict(format!(
+                    "the event has just changed and is now {}; replay it again if you still want to",
+                    event.state.status
+                )));
+            }
         }
         Err(Error::Conflict("the event keeps changing; try again".into()))
     }

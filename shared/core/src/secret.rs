@@ -76,15 +76,21 @@ struct Fetched {
 /// Looks references up, and remembers the answers.
 #[derive(Clone)]
 pub struct Secrets {
-    config: Arc<SdkConfig>,
+    config: Option<Arc<SdkConfig>>,
     client: Arc<OnceLock<aws_sdk_secretsmanager::Client>>,
     fetched: Arc<Mutex<HashMap<String, Fetched>>>,
     clock: Clock,
 }
 
 impl Secrets {
-    pub(crate) fn new(config: &SdkConfig, clock: Clock) -> Self {
-        Self { config: Arc::new(config.clone()), client: Arc::default(), fetched: Arc::default(), clock }
+    /// Reads Secrets Manager with `config`.
+    pub fn new(config: &SdkConfig, clock: Clock) -> Self {
+        Self { config: Some(Arc::new(config.clone())), ..Self::without_aws(clock) }
+    }
+
+    /// For a local stack that has no AWS account to ask.
+    pub fn without_aws(clock: Clock) -> Self {
+        Self { config: None, client: Arc::default(), fetched: Arc::default(), clock }
     }
 
     /// The secret's value. If a refresh fails, the last good value stands.
@@ -121,7 +127,10 @@ impl Secrets {
     }
 
     async fn fetch(&self, id: &str) -> Result<SecretString> {
-        let client = self.client.get_or_init(|| aws_sdk_secretsmanager::Client::new(&self.config));
+        let no_account =
+            || Error::Unavailable(format!("reading the secret {id} needs AWS_REGION or AWS_PROFILE to be set"));
+        let config = self.config.as_ref().ok_or_else(no_account)?;
+        let client = self.client.get_or_init(|| aws_sdk_secretsmanager::Client::new(config));
         let answer = client.get_secret_value().secret_id(id).send().await.doing(&format!("read the secret {id}"))?;
         match answer.secret_string {
             Some(value) if !value.is_empty() => Ok(value.into()),

@@ -3,6 +3,8 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use tracing::Level;
+
 use crate::clock::days;
 use crate::error::{Error, Result};
 use crate::secret::Secret;
@@ -62,6 +64,11 @@ impl Variables<'_> {
                 range.end()
             ))
         })
+    }
+
+    /// The least that a log line must matter. There is no `trace`, at which the runtime logs whole requests.
+    pub fn log_level(&self) -> Result<Level> {
+        Ok(self.choice("HOOKWEIR_LOG", &["info", "debug", "warn", "error"])?.parse().unwrap_or(Level::INFO))
     }
 
     pub(crate) fn retention(&self) -> Result<Duration> {

@@ -14,12 +14,14 @@ use crate::settings::Variables;
 
 /// Which log lines to keep. The libraries that handle raw requests and credentials are held to warnings.
 pub fn log_filter(level: Level) -> Targets {
-    let quiet = ["aws", "lambda", "hyper", "h2", "rustls", "reqwest", "dynoxide", "axum", "tower"];
-    Targets::new().with_default(level).with_targets(quiet.map(|target| (target, level.min(Level::WARN))))
+    let quiet = ["aws", "lambda", "hyper", "h2", "rustls", "reqwest", "axum", "tower"];
+    let targets = Targets::new().with_default(level).with_targets(quiet.map(|target| (target, level.min(Level::WARN))));
+    // The embedded database warns of every failed condition, which is how each duplicate is found.
+    targets.with_target("dynoxide", Level::ERROR)
 }
 
 pub(crate) fn log_as_json(variables: &Variables<'_>) -> Result<()> {
-    let level = variables.choice("HOOKWEIR_LOG", &["info", "debug", "warn", "error"])?.parse().unwrap_or(Level::INFO);
+    let level = variables.log_level()?;
     let lines = tracing_subscriber::fmt::layer().json().flatten_event(true).with_span_list(false).with_target(false);
     // A program that has set up a subscriber of its own keeps it.
     let _ = tracing_subscriber::registry().with(lines.with_current_span(false)).with(log_filter(level)).try_init();

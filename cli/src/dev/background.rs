@@ -1,0 +1,53 @@
+//! What the SQS trigger, the schedules and TTL do in a deployed stack.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use hookweir::internal::{Backend, Deadline, Embedded, LocalQueue};
+use hookweir_cleanup::Task;
+use hookweir_processor::Processor;
+use tokio::sync::Semaphore;
+
+/// As the template has them.
+const BATCH_SIZE: usize = 10;
+const PROCESSOR_TIME: Duration = Duration::from_secs(120);
+
+const BATCHES_AT_ONCE: usize = 16;
+const REDELIVER_AFTER: Duration = Duration::from_secs(5);
+const RECOVER_EVERY: Duration = Duration::from_secs(30);
+const RECOVERIES_BETWEEN_RETENTIONS: u64 = 120;
+
+/// Runs until it is dropped.
+pub(super) async fn process(queue: &LocalQueue, processor: Arc<Processor>) -> Result<()> {
+    let places = Arc::new(Semaphore::new(BATCHES_AT_ONCE));
+    loop {
+        let place = places.clone().acquire_owned().await?;
+        let (batch, queue, processor) = (queue.receive(BATCH_SIZE).await, queue.clone(), processor.clone());
+        tokio::spawn(async move {
+            for id in processor.work(batch, Deadline::within(PROCESSOR_TIME)).await {
+                queue.push(id, REDELIVER_AFTER);
+            }
+            drop(place);
+        });
+    }
+}
+
+/// Runs until it is dropped.
+pub(super) async fn clean_up(embedded: &Embedded, backend: &Backend) -> Result<()> {
+    for round in 0.. {
+        let mut task = Task::Recover(None);
+        if round % RECOVERIES_BETWEEN_RETENTIONS == 1 {
+            task = Task::Both;
+            let database = embedded.database.clone();
+            if let Err(error) = tokio::task::spawn_blocking(move || database.sweep_ttl()).await? {
+                tracing::error!(%error, "expired items were not deleted");
+            }
+        }
+        if let Err(error) = Box::pin(task.run(backend, Deadline::within(RECOVER_EVERY))).await {
+            tracing::error!(%error, "cleanup failed");
+        }
+        tokio::time::sleep(RECOVER_EVERY).await;
+    }
+    Ok(())
+}

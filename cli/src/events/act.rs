@@ -1,0 +1,111 @@
+//! `hookweir events replay` and `discard`
+
+use anyhow::{Context, Result, ensure};
+use clap::Args;
+use hookweir::internal::{Action, Backend, Bulk, EventFilter};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
+
+use super::Filter;
+use crate::command::Global;
+use crate::output::{self, count};
+
+#[derive(Args)]
+pub(crate) struct Selection {
+    /// Our ids, or the senders'. Without any, every event that matches the filter
+    #[arg(conflicts_with_all = ["notifier", "status", "event_type", "since", "until", "all"])]
+    ids: Vec<String>,
+    #[command(flatten)]
+    filter: Filter,
+    /// Act on every event, though no filter is given
+    #[arg(long)]
+    all: bool,
+    /// Count the events, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Selection {
+    pub(super) async fn run(self, backend: &Backend, action: Action, global: &Global) -> Result<()> {
+        let Filter { notifier, status, event_type, since, until } = &self.filter;
+        let narrowed = notifier.is_some() || status.is_some() || event_type.is_some() || since.or(*until).is_some();
+        ensure!(
+            narrowed || self.all || !self.ids.is_empty(),
+            "name some events, give a filter such as --status failed, or say --all"
+        );
+
+        let Bulk { matched, changed, .. } = if self.ids.is_empty() {
+            on_matching(backend, action, self.filter.into(), self.dry_run).await?
+        } else {
+            on_named(backend, action, &self.ids, self.dry_run).await?
+        };
+        if global.json {
+            return Ok(output::json(&json!({ "matched": matched, "changed": changed, "dry_run": self.dry_run }))?);
+        }
+        let (done, obstacle) = match (action, self.dry_run) {
+            (Action::Replay(_), false) => ("Replayed", "with a worker"),
+            (Action::Replay(_), true) => ("Would replay", "with a worker"),
+            (Action::Discard, false) => ("Discarded", "processed"),
+            (Action::Discard, true) => ("Would discard", "processed"),
+        };
+        output::line(format_args!("{done} {}.", count(changed, "event")))?;
+        if matched > changed {
+            output::note(format_args!(
+                "Left alone, because {obstacle} or just changed: {}.",
+                count(matched - changed, "event")
+            ));
+        }
+        Ok(())
+    }
+}
+
+async fn on_named(backend: &Backend, action: Action, ids: &[String], dry_run: bool) -> Result<Bulk> {
+    // All are found and checked first, so that one wrong id changes nothing.
+    let mut events = Vec::new();
+    for id in ids {
+        let event = super::find(backend, id).await?;
+        action.apply(&mut event.state.clone(), backend.clock.now()).with_context(|| format!("event {}", event.id))?;
+        events.push(event);
+    }
+    events.sort_by(|a, b| a.id.cmp(&b.id));
+    events.dedup_by(|a, b| a.id == b.id);
+    let total = Bulk { matched: events.len(), changed: events.len(), next: None };
+    for event in events.into_iter().filter(|_| !dry_run) {
+        let id = event.id.clone();
+        backend.act(action, event).await.with_context(|| format!("event {id}"))?;
+    }
+    Ok(total)
+}
+
+async fn on_matching(backend: &Backend, action: Action, mut filter: EventFilter, dry_run: bool) -> Result<Bulk> {
+    // What arrives from now on was not what the operator had in mind.
+    filter.until = filter.until.or(Some(backend.clock.now()));
+    let counting = ProgressBar::new_spinner().with_style(ProgressStyle::with_template("{spinner} counting: {pos}")?);
+    let counted = each_page(backend, action, &filter, true, counting).await?;
+    if dry_run {
+        return Ok(counted);
+    }
+    let bar = ProgressBar::new(counted.matched as u64)
+        .with_style(ProgressStyle::with_template("{bar:40} {pos}/{len}, {eta} left")?);
+    each_page(backend, action, &filter, false, bar).await
+}
+
+async fn each_page(
+    backend: &Backend,
+    action: Action,
+    filter: &EventFilter,
+    dry_run: bool,
+    progress: ProgressBar,
+) -> Result<Bulk> {
+    let mut total = Bulk::default();
+    loop {
+        let page = backend.act_on_page(action, filter, total.next, dry_run).await;
+        let page = page.with_context(|| format!("stopped after {}", count(total.matched, "event")))?;
+        total = Bulk { matched: total.matched + page.matched, changed: total.changed + page.changed, next: page.next };
+        progress.set_position(total.matched as u64);
+        if total.next.is_none() {
+            progress.finish_and_clear();
+            return Ok(total);
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! `hookweir events`
+
+mod act;
+mod list;
+mod pull;
+mod show;
+mod tail;
+
+use anyhow::{Result, bail};
+use clap::{Args, Subcommand};
+use hookweir::internal::{Action, Backend, Event, EventFilter, Name, ReplayFrom};
+use hookweir::{Id, Status, Timestamp};
+
+use crate::command::Global;
+use crate::input;
+use crate::stack::Stack;
+
+#[derive(Args)]
+pub(crate) struct Filter {
+    /// Events that came to this notifier
+    #[arg(long)]
+    notifier: Option<Name>,
+    /// pending, processing, retrying, processed, failed, unhandled or discarded
+    #[arg(long)]
+    status: Option<Status>,
+    /// Events of this type, in which * stands for any text
+    #[arg(long = "type", value_name = "TYPE")]
+    event_type: Option<String>,
+    /// Received at or after: 2h, 7d, 2026-12-01 or 2026-12-01T09:30:00Z
+    #[arg(long, value_name = "TIME", value_parser = input::time)]
+    since: Option<Timestamp>,
+    /// Received at or before
+    #[arg(long, value_name = "TIME", value_parser = input::time)]
+    until: Option<Timestamp>,
+}
+
+impl From<Filter> for EventFilter {
+    fn from(Filter { notifier, status, event_type, since, until }: Filter) -> Self {
+        Self { notifier, status, event_type, since, until }
+    }
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// List events, newest first
+    List {
+        #[command(flatten)]
+        filter: Filter,
+        /// The most events to show
+        #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..))]
+        limit: u32,
+        /// Go on where an earlier listing ended
+        #[arg(long)]
+        cursor: Option<Id>,
+    },
+    /// Show one event: its request, steps, attempts and logs
+    Show {
+        /// Our id, or the sender's
+        id: String,
+        /// Print only the body's exact bytes
+        #[arg(long)]
+        body: bool,
+    },
+    /// Follow events as they arrive and change
+    Tail(Filter),
+    /// Queue events again, from the step that failed
+    Replay {
+        #[command(flatten)]
+        selection: act::Selection,
+        /// Run every step again, with new idempotency keys
+        #[arg(long)]
+        from_start: bool,
+    },
+    /// Set events aside, so that nothing more is tried
+    Discard(act::Selection),
+    /// Print events with their bodies as JSON Lines, newest first
+    Export(Filter),
+    /// Copy an event from the deployed stack named by --stack into the local one, and run it there
+    Pull {
+        /// Our id, or the sender's
+        id: String,
+    },
+}
+
+impl Command {
+    pub(crate) async fn run(self, global: &Global) -> Result<()> {
+        if matches!(self, Self::Pull { .. }) && global.stack.is_none() {
+            bail!("name the deployed stack to pull from with --stack");
+        }
+        let backend = &Stack::connect(global).await?.backend;
+        match self {
+            Self::List { filter, limit, cursor } => {
+                list::run(backend, &filter.into(), cursor, limit as usize, global).await
+            }
+            Self::Show { id, body } => show::run(backend, &find(backend, &id).await?, body, global).await,
+            Self::Tail(filter) => tail::run(backend, filter.into(), global).await,
+            Self::Replay { selection, from_start } => {
+                let from = if from_start { ReplayFrom::Start } else { ReplayFrom::FailedStep };
+                selection.run(backend, Action::Replay(from), global).await
+            }
+            Self::Discard(selection) => selection.run(backend, Action::Discard, global).await,
+            Self::Export(filter) => list::export(backend, &filter.into()).await,
+            Self::Pull { id } => pull::run(backend, &find(backend, &id).await?, global).await,
+        }
+    }
+}
+
+/// The one event that has `id` as our id or the sender's.
+async fn find(backend: &Backend, id: &str) -> Result<Event> {
+    let mut found = backend.find_events(id, None).await?;
+    if found.len() > 1 {
+        let choices: Vec<_> = found.iter().map(|event| format!("{} ({})", event.id, event.notifier)).collect();
+        bail!("several events have the sender's id {id:?}; name one by ours:\n{}", choices.join("\n"));
+    }
+    found.pop().ok_or_else(|| {
+        anyhow::anyhow!("no event has the id {id:?}; it may have expired. `hookweir events list` shows the latest")
+    })
+}

@@ -1,0 +1,37 @@
+//! `hookweir events pull`
+
+use anyhow::Result;
+use hookweir::internal::{Admission, Arrival, Attributes, Backend, Event};
+use serde_json::json;
+
+use crate::command::Global;
+use crate::output;
+use crate::stack::Stack;
+
+/// All that is copied of a notifier. Its secrets stay where they are, and a copy must not forward to production.
+const COPIED: [&str; 3] = ["name", "pipeline", "retry"];
+
+pub(super) async fn run(deployed: &Backend, event: &Event, global: &Global) -> Result<()> {
+    let local = Stack::local(&global.data).await?.backend;
+    let name = event.notifier.as_str();
+    if local.store.notifier(name).await?.is_none()
+        && let Some(original) = deployed.store.notifier(name).await?
+    {
+        let attributes: Attributes =
+            original.attributes.into_iter().filter(|(name, _)| COPIED.contains(&name.as_str())).collect();
+        local.add_notifier(attributes).await?;
+    }
+    let arrival = Arrival {
+        notifier: event.notifier.clone(),
+        event_type: event.event_type.clone(),
+        external_id: event.external_id.clone(),
+        duplicates: None,
+        delivery: deployed.store.delivery(event).await?,
+    };
+    let (Admission::New(id) | Admission::Duplicate(id)) = local.store.admit(&arrival).await?;
+    local.enqueue(&local.event(id.as_str()).await?).await?;
+    if global.json {
+        return Ok(output::json(&json!({ "id": id, "pulled_from": event.id }))?);
+    }
+    Ok(output::line(format_args!("Copied to the local stack as {id}, and queued there."))?)
+}

@@ -1,0 +1,86 @@
+//! `hookweir notifier apply`: notifiers that are kept in version control.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use hookweir::internal::{Applied, Attributes};
+use serde_json::{Value, json};
+
+use crate::command::Global;
+use crate::stack::Stack;
+use crate::{input, output};
+
+/// The notifiers in a file that holds one, a list of them, or such a list under `notifiers`.
+fn read(file: &Path) -> Result<Vec<Attributes>> {
+    let text = input::text(file)?;
+    // JSON is YAML too, and one parser gives both the same refusal of a repeated key. Its excerpts could show a secret.
+    let documents: Vec<Value> =
+        serde_saphyr::from_multiple(&text).map_err(|error| anyhow!("{}", error.without_snippet()))?;
+    let mut notifiers = Vec::new();
+    for document in documents {
+        match document {
+            Value::Object(mut members)
+                if members.len() == 1 && members.get("notifiers").is_some_and(Value::is_array) =>
+            {
+                notifiers
+                    .extend(serde_json::from_value::<Vec<Value>>(members.remove("notifiers").unwrap_or_default())?);
+            }
+            Value::Array(list) => notifiers.extend(list),
+            one => notifiers.push(one),
+        }
+    }
+    ensure!(!notifiers.is_empty(), "it holds no notifier");
+    let attributes = |(number, notifier): (u32, Value)| match notifier {
+        Value::Object(attributes) if attributes.get("name").is_some_and(|name| name.get("S").is_some()) => {
+            bail!("this is an item for `aws dynamodb put-item`; here, write plain values such as `name: shop`")
+        }
+        Value::Object(attributes) if attributes.get("name").is_some_and(Value::is_string) => Ok(attributes),
+        _ => bail!("notifier {number} needs a `name` that is text"),
+    };
+    (1..).zip(notifiers).map(attributes).collect()
+}
+
+pub(super) async fn run(stack: &Stack, file: &Path, dry_run: bool, global: &Global) -> Result<()> {
+    let notifiers = read(file).with_context(|| format!("could not apply {}", file.display()))?;
+    // All are checked before any is written, so that a mistake late in the file leaves nothing half done.
+    let (mut results, mut taken) = (Vec::new(), HashSet::new());
+    for attributes in &notifiers {
+        let failed = || format!("nothing was changed, because of the notifier {}", attributes["name"]);
+        for unique in ["name", "token"] {
+            let repeated = attributes.get(unique).is_some_and(|value| !taken.insert((unique, value.to_string())));
+            ensure!(!repeated, "{}: an earlier one in the file has the same {unique}", failed());
+        }
+        results.push(stack.backend.apply_notifier(attributes.clone(), true).await.with_context(failed)?);
+    }
+    if !dry_run {
+        for (attributes, result) in notifiers.into_iter().zip(&mut results) {
+            *result = stack.backend.apply_notifier(attributes, false).await?;
+            super::check_references(stack, &result.1).await;
+        }
+        stack.settle().await;
+    }
+
+    if global.json {
+        let results: Vec<_> =
+            results.iter().map(|(applied, notifier)| json!({ "name": notifier.name(), "result": applied })).collect();
+        return Ok(output::json(&json!({ "dry_run": dry_run, "notifiers": results }))?);
+    }
+    let rows = results.iter().map(|(applied, notifier)| {
+        let result = match (applied, dry_run) {
+            (Applied::Created, true) => "would be created",
+            (Applied::Created, false) => "created",
+            (Applied::Updated, true) => "would be updated",
+            (Applied::Updated, false) => "updated",
+            (Applied::Unchanged, _) => "unchanged",
+        };
+        // This often runs in CI, whose log is no place for a token.
+        let url = notifier.parse().ok().and_then(|notifier| notifier.name_url(&stack.base_url));
+        [
+            notifier.name().to_owned(),
+            result.to_owned(),
+            url.unwrap_or_else(|| "(by token: see `hookweir notifier show`)".into()),
+        ]
+    });
+    Ok(output::table(Some(["NAME", "RESULT", "URL"]), rows)?)
+}

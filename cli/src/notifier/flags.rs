@@ -1,0 +1,101 @@
+//! A notifier's attributes as flags.
+
+use anyhow::{Context, Result, bail};
+use clap::Args;
+use hookweir::internal::Attributes;
+use serde_json::{Value, json};
+
+use crate::input;
+
+#[derive(Args)]
+pub(crate) struct Flags {
+    /// A preset from `hookweir providers`, or custom
+    #[arg(long)]
+    provider: Option<String>,
+    /// The signing secret or public key, env:NAME or secretsmanager:ID. Repeat it during a rotation
+    #[arg(long, conflicts_with = "secret_stdin")]
+    secret: Vec<String>,
+    /// Read the secrets from standard input, one on each line, which keeps them out of the shell's history
+    #[arg(long)]
+    secret_stdin: bool,
+    /// Keep an existing token, such as one that senders already use
+    #[arg(long)]
+    token: Option<String>,
+    /// Admit only this address or CIDR range. May be repeated
+    #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
+    allow_ip: Vec<String>,
+    /// Answer at /webhooks/NAME even with no signature or address check
+    #[arg(long)]
+    public: bool,
+    /// How far a timestamp may be off. 0 turns that check off
+    #[arg(long, value_name = "SECONDS")]
+    tolerance: Option<u32>,
+    /// Where the event's id is: header:NAME or payload:PATH
+    #[arg(long, value_name = "SOURCE", value_parser = source)]
+    event_id: Option<Value>,
+    /// Where the event's type is: header:NAME, payload:PATH or static:TYPE
+    #[arg(long, value_name = "SOURCE", value_parser = source)]
+    event_type: Option<Value>,
+    /// The URL as it is registered with a sender that signs it
+    #[arg(long, value_name = "URL")]
+    public_url: Option<String>,
+    /// The pipeline to run, if not the one of the notifier's name
+    #[arg(long, value_name = "NAME")]
+    pipeline: Option<String>,
+    /// Deliver each event to this service of yours
+    #[arg(long, value_name = "URL")]
+    forward_url: Option<String>,
+    /// The whsec_ secret to sign those deliveries with, or a reference to it
+    #[arg(long, value_name = "SECRET")]
+    forward_secret: Option<String>,
+    /// Take deliveries again
+    #[arg(long, conflicts_with = "disable")]
+    enable: bool,
+    /// Refuse deliveries as if there were no such notifier
+    #[arg(long)]
+    disable: bool,
+    /// Set any attribute, to JSON or else to text: dedup_window=3600, retry='{"attempts":3}'. May be repeated
+    #[arg(long, value_name = "ATTRIBUTE=VALUE")]
+    set: Vec<String>,
+}
+
+fn source(text: &str) -> Result<Value> {
+    match text.split_once(':') {
+        Some((source @ ("header" | "payload" | "static"), key)) => Ok(json!({ "source": source, "key": key })),
+        _ => bail!("write header:NAME, payload:PATH or static:VALUE"),
+    }
+}
+
+impl Flags {
+    /// The attributes that were given.
+    pub(super) fn attributes(self) -> Result<Attributes> {
+        let secrets = if self.secret_stdin { input::secrets()? } else { self.secret };
+        let given = json!({
+            "provider": self.provider,
+            "secret_key": match secrets.as_slice() { [] => Value::Null, [only] => json!(only), several => json!(several) },
+            "token": self.token,
+            "allowed_ips": (!self.allow_ip.is_empty()).then_some(self.allow_ip),
+            "public": self.public.then_some(true),
+            "timestamp_tolerance": self.tolerance,
+            "event_id": self.event_id,
+            "event_type": self.event_type,
+            "public_url": self.public_url,
+            "pipeline": self.pipeline,
+            "forward_url": self.forward_url,
+            "forward_secret": self.forward_secret,
+            "enabled": (self.enable || self.disable).then_some(self.enable),
+        });
+        let mut attributes: Attributes = serde_json::from_value(given)?;
+        attributes.retain(|_, value| !value.is_null());
+        for pair in self.set {
+            let (name, text) = pair.split_once('=').context("write --set as ATTRIBUTE=VALUE")?;
+            let value = match serde_json::from_str(text) {
+                Ok(value) => value,
+                Err(error) if text.starts_with(['{', '[']) => bail!("the value of {name} is not valid JSON: {error}"),
+                Err(_) => text.into(),
+            };
+            attributes.insert(name.to_owned(), value);
+        }
+        Ok(attributes)
+    }
+}

@@ -1,0 +1,133 @@
+//! `hookweir notifier`
+
+mod apply;
+mod flags;
+mod show;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use clap::Subcommand;
+use hookweir::internal::{Attributes, Name, Registered, Secret};
+use serde_json::{Value, json};
+
+use self::flags::Flags;
+use crate::command::Global;
+use crate::stack::Stack;
+use crate::{input, output};
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Register a notifier, and print the URL to give the sender
+    Add {
+        /// Its name. "Payment Gateway" becomes payment-gateway
+        name: String,
+        #[command(flatten)]
+        flags: Flags,
+    },
+    /// List the notifiers
+    List,
+    /// Show a notifier's settings, its URL and its latest refusals
+    Show { name: String },
+    /// Change some of a notifier's settings
+    Update {
+        name: String,
+        #[command(flatten)]
+        flags: Flags,
+        /// Remove an attribute. May be repeated
+        #[arg(long, value_name = "ATTRIBUTE")]
+        unset: Vec<String>,
+    },
+    /// Give a notifier a new token
+    Rotate {
+        name: String,
+        /// How long the old token keeps working
+        #[arg(long, default_value = "24h", value_parser = input::duration)]
+        overlap: Duration,
+    },
+    /// Remove a notifier. Its events stay
+    Remove { name: String },
+    /// Create or replace the notifiers in a YAML or JSON file. Others are left alone
+    Apply {
+        /// The file, or - for standard input
+        file: PathBuf,
+        /// Say what would change, and change nothing
+        #[arg(long)]
+        dry_run: bool,
+    },
+}
+
+impl Command {
+    pub(crate) async fn run(self, global: &Global) -> Result<()> {
+        let stack = Stack::connect(global).await?;
+        let backend = &stack.backend;
+        let (done, notifier) = match self {
+            Self::List => return show::list(&stack, global).await,
+            Self::Show { name } => return show::one(&stack, &stored_name(&stack, name).await?, global).await,
+            Self::Apply { file, dry_run } => return apply::run(&stack, &file, dry_run, global).await,
+            Self::Remove { name } => {
+                let name = stored_name(&stack, name).await?;
+                backend.remove_notifier(&name).await?;
+                stack.settle().await;
+                let said = if global.json {
+                    output::json(&json!({ "removed": name }))
+                } else {
+                    output::line(format_args!("Removed {name}."))
+                };
+                return Ok(said?);
+            }
+            Self::Add { name, flags } => {
+                let mut attributes = flags.attributes()?;
+                attributes.insert("name".into(), Name::from_title(&name)?.as_str().into());
+                ("Added", backend.add_notifier(attributes).await?)
+            }
+            Self::Update { name, flags, unset } => {
+                let mut changes: Attributes = unset.into_iter().map(|name| (name, Value::Null)).collect();
+                changes.extend(flags.attributes()?);
+                ensure!(
+                    !changes.is_empty(),
+                    "name something to change; `hookweir notifier update --help` lists it all"
+                );
+                ("Updated", backend.update_notifier(&stored_name(&stack, name).await?, changes).await?)
+            }
+            Self::Rotate { name, overlap } => {
+                ("Rotated", backend.rotate_token(&stored_name(&stack, name).await?, overlap).await?)
+            }
+        };
+        stack.settle().await;
+        check_references(&stack, &notifier).await;
+        show::changed(done, &notifier, &stack, global)
+    }
+}
+
+/// Takes a title as `add` does, unless an item that was written by hand has that very name.
+async fn stored_name(stack: &Stack, given: String) -> Result<String> {
+    match Name::from_title(&given) {
+        Ok(name) if name.as_str() != given && stack.backend.store.notifier(&given).await?.is_none() => {
+            Ok(name.to_string())
+        }
+        _ => Ok(given),
+    }
+}
+
+/// Warns of a secret in Secrets Manager that will not work. It is no error: the secret may be created later, and the
+/// operator may not be allowed to read it.
+async fn check_references(stack: &Stack, notifier: &Registered) {
+    let Ok(mut notifier) = notifier.parse() else { return };
+    notifier.secret_key.retain(|secret| matches!(secret, Secret::SecretsManager(_)));
+    notifier.verify_token = None;
+    if notifier.secret_key.is_empty() || notifier.verifier.is_some() {
+        return;
+    }
+    let problem = match notifier.keyed_rules(&stack.backend.secrets).await {
+        Ok((rules, _)) => rules.build().err().map(|error| error.to_string()),
+        Err(error) => Some(error.to_string()),
+    };
+    if let Some(problem) = problem {
+        output::note(format_args!(
+            "warning: {} answers 503 until the receiver can use its secret: {problem}",
+            notifier.name
+        ));
+    }
+}
