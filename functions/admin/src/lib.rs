@@ -1,1 +1,30 @@
-//! Hookweir.
+//! Hookweir's admin function: the dashboard and the JSON API, both under `/admin`.
+//!
+//! The operations themselves are in the `hookweir` crate, where the command finds them too. This crate decides who
+//! may call them, reads their input and shows their results.
+
+mod access;
+mod admin;
+mod api;
+mod bulk;
+mod curl;
+mod dashboard;
+mod download;
+mod input;
+mod overview;
+mod problem;
+mod size;
+mod visit;
+
+use hookweir::internal::{Backend, run_function, serve};
+
+#[doc(hidden)]
+pub use crate::admin::Admin;
+
+/// Runs the Lambda function. Returns only if it cannot start, as with a bad setting.
+pub fn run() -> std::process::ExitCode {
+    run_function(async {
+        let admin = Admin::new(Backend::for_function().await?);
+        serve(async |request| admin.handle(request).await).await
+    })
+}

@@ -1,2 +1,5 @@
-//! Hookweir.
-fn main() {}
+//! The admin function.
+
+fn main() -> std::process::ExitCode {
+    hookweir_admin::run()
+}

@@ -1,0 +1,38 @@
+//! Replaying or discarding all that matches a filter, for as long as one request may take.
+
+use std::time::Duration;
+
+use hookweir::internal::{Action, Bulk};
+use tokio::time::Instant;
+
+use crate::input::Input;
+use crate::problem::Result;
+use crate::visit::Visit;
+
+/// API Gateway gives up after 29 seconds, whatever time the function has.
+pub(crate) const LONGEST_RUN: Duration = Duration::from_secs(15);
+
+/// Works through at least one page, and on until `budget` or the deadline is near. `next` says where it stopped.
+pub(crate) async fn run(visit: &Visit, action: Action, input: &Input, dry_run: bool, budget: Duration) -> Result<Bulk> {
+    let filter = input.event_filter(visit.now)?;
+    let started = Instant::now();
+    let mut total = visit.backend.act_on_page(action, &filter, input.parsed("cursor")?, dry_run).await?;
+    let mut slowest = started.elapsed();
+    while total.next.is_some() && slowest * 2 < visit.origin.deadline.usable() && started.elapsed() + slowest < budget {
+        let page_started = Instant::now();
+        match visit.backend.act_on_page(action, &filter, total.next.clone(), dry_run).await {
+            Ok(page) => {
+                total.matched += page.matched;
+                total.changed += page.changed;
+                total.next = page.next;
+            }
+            // An error would lose the cursor, and the caller would do the finished pages again.
+            Err(error) => {
+                tracing::error!(%error, "bulk work stopped early");
+                break;
+            }
+        }
+        slowest = slowest.max(page_started.elapsed());
+    }
+    Ok(total)
+}

@@ -1,0 +1,129 @@
+//! The list of events, and look-up by id.
+
+use axum::response::{IntoResponse, Response};
+use hookweir::internal::{Event, EventFilter, Registered, clip};
+use hookweir::{Status, Timestamp};
+use maud::{Markup, html};
+
+use super::layout::{self, heading};
+use super::notifiers::first_webhook;
+use super::widgets::{PERIODS, empty, event_path, labelled, live_switch, pager, pill, select, text_filter, when};
+use super::wording::{capitalised, count, visible};
+use crate::input::{EVENT_FILTER, Input};
+use crate::problem::Result;
+use crate::visit::Visit;
+
+const PAGE_SIZE: usize = 50;
+
+pub(super) async fn page(visit: Visit) -> Result<Response> {
+    if let Some(id) = visit.query.text("id") {
+        return look_up(&visit, id.trim()).await;
+    }
+    // The form has a menu of periods and a box for an exact start. The box wins.
+    let since = visit.query.text("since").or(visit.query.text("period")).unwrap_or_default();
+    let chosen = visit.query.only(&EVENT_FILTER).with("since", since);
+    let filter = chosen.event_filter(visit.now)?;
+    let (store, cursor) = (&visit.backend.store, visit.query.parsed("cursor")?);
+    let is_first_page = cursor.is_none();
+    let (page, notifiers) = futures_util::try_join!(store.list(&filter, cursor, PAGE_SIZE), store.notifiers())?;
+
+    let actions = html! {
+        @if is_first_page { (live_switch(5)) }
+        @if !chosen.is_empty() {
+            a.button href=(visit.link(&chosen.appended_to("/admin/events/discard"))) { "Discard all…" }
+            a.button href=(visit.link(&chosen.appended_to("/admin/events/replay"))) { "Replay all…" }
+        }
+    };
+    let content = html! {
+        (heading(&visit, None, html! { "Events" }, actions))
+        (filters(&visit, &chosen, &filter, &notifiers))
+        #events data-live {
+            .card {
+                @if !page.events.is_empty() {
+                    (table(&visit, &page.events))
+                } @else if page.next.is_some() {
+                    (empty("No match so far", html! { p { "Each page searches only so far back. Choose Older to go on." } }))
+                } @else if chosen.is_empty() && is_first_page {
+                    (first_webhook(&visit, "No events yet", &notifiers))
+                } @else {
+                    (empty("No events match", html! { p { "Try a wider filter. In a type, " code { "*" } " stands for any text." } }))
+                }
+            }
+            (pager(&visit, page.next.as_ref()))
+        }
+    };
+    Ok(layout::page(&visit, "Events", content).into_response())
+}
+
+async fn look_up(visit: &Visit, id: &str) -> Result<Response> {
+    let events = visit.backend.find_events(id, None).await?;
+    if let [only] = &events[..] {
+        return Ok(visit.redirect(&event_path(&only.id)).into_response());
+    }
+    let advice = html! {
+        p { "Give a whole id, ours or the sender's. A delivery that was refused is no event: its notifier's page says why." }
+    };
+    let title = html! { "Events with the id " code { (visible(&clip(id, 80))) } };
+    let content = html! {
+        (heading(visit, Some(("Events", "/admin/events")), title, html! {}))
+        .card { @if events.is_empty() { (empty("No event has this id", advice)) } @else { (table(visit, &events)) } }
+    };
+    Ok(layout::page(visit, "Events", content).into_response())
+}
+
+fn filters(visit: &Visit, chosen: &Input, filter: &EventFilter, notifiers: &[Registered]) -> Markup {
+    let names = notifiers.iter().map(|notifier| (notifier.name(), notifier.name()));
+    let names: Vec<_> = [("", "All notifiers")].into_iter().chain(names).collect();
+    let titles: Vec<_> = Status::ALL.iter().map(|status| (status.as_str(), capitalised(status.as_str()))).collect();
+    let statuses: Vec<_> =
+        [("", "Any status")].into_iter().chain(titles.iter().map(|(value, title)| (*value, title.as_str()))).collect();
+    let period = chosen.text("since").filter(|since| PERIODS.iter().any(|(value, _)| value == since));
+    let exact_since = filter.since.filter(|_| period.is_none());
+    let time_box = |name: &str, label: &str, time: Option<Timestamp>| {
+        let value = time.map(|time| time.strftime("%Y-%m-%dT%H:%M:%S").to_string());
+        labelled(name, label, html! { input id=(name) name=(name) type="datetime-local" step="1" value=[value]; })
+    };
+    html! {
+        form.filters action=(visit.link("/admin/events")) aria-label="Filters" {
+            (labelled("notifier", "Notifier", select("notifier", chosen.text("notifier"), &names)))
+            (labelled("status", "Status", select("status", chosen.text("status"), &statuses)))
+            (text_filter(visit, "type", "Type", "invoice.*"))
+            (labelled("period", "Received", select("period", period, &PERIODS)))
+            .actions {
+                button { "Filter" }
+                @if !chosen.is_empty() { a.button.quiet href=(visit.link("/admin/events")) { "Clear" } }
+            }
+            details open[exact_since.or(filter.until).is_some()] {
+                summary { "Exact times" }
+                .times { (time_box("since", "From (UTC)", exact_since)) (time_box("until", "To (UTC)", filter.until)) }
+            }
+        }
+    }
+}
+
+pub(super) fn table(visit: &Visit, events: &[Event]) -> Markup {
+    html! {
+        table.rows {
+            thead { tr { th { "Event" } th { "Status" } th { "Notifier" } th.wide-only { "Sender's id" } th.end { "Received" } } }
+            tbody {
+                @for event in events {
+                    @let state = &event.state;
+                    tr {
+                        td.lead {
+                            a.row-link href=(visit.link(&event_path(&event.id))) { (visible(&event.event_type)) }
+                            @if state.attempts > 1 { span.tag { (count(state.attempts, "attempt")) } }
+                            @if event.duplicates.count > 0 { span.tag { (count(event.duplicates.count, "duplicate")) } }
+                            @if let Some(failure) = state.progress.failure() {
+                                small { (failure.step) ": " (visible(&failure.message)) }
+                            }
+                        }
+                        td.state { (pill(state.status.as_str())) }
+                        td { (event.notifier) }
+                        td.wide-only { code { (visible(&clip(event.external_id.as_deref().unwrap_or("–"), 26))) } }
+                        td.end { (when(visit, event.id.time())) }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! What surrounds every page.
+
+use maud::{DOCTYPE, Markup, html};
+
+use super::assets;
+use super::widgets::{empty, icon, post_form};
+use super::wording::{sentence, visible};
+use crate::problem::Problem;
+use crate::visit::Visit;
+
+/// Each with its path and the outline of its icon.
+const SECTIONS: [(&str, &str, &str); 4] = [
+    ("Overview", "/admin", "M3 13V8m5 5V3m5 10V6"),
+    ("Events", "/admin/events", "M9 1.8 3 9h4.5L7 14.2 13 7H8.5z"),
+    ("Notifiers", "/admin/notifiers", "M2 9l2-6h8l2 6v4H2zm0 0h3.5l1 1.5h3l1-1.5H14"),
+    ("Logs", "/admin/logs", "M2.5 4h11m-11 4h11m-11 4h7"),
+];
+
+/// A redirect names its notice by a code, so that a link cannot put words on a page.
+const NOTICES: [(&str, &str); 8] = [
+    ("replayed", "The event was queued again."),
+    ("discarded", "The event was discarded. A replay brings it back."),
+    ("added", "The notifier was added. Give its URL to the sender."),
+    ("saved", "The changes were saved."),
+    ("enabled", "The notifier was enabled."),
+    ("disabled", "The notifier was disabled."),
+    ("rotated", "The notifier has a new token."),
+    ("removed", "The notifier was removed. Its events stay."),
+];
+
+pub(super) fn document(visit: &Visit, title: &str, body: Markup) -> Markup {
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta name="color-scheme" content="light dark";
+                meta name="robots" content="noindex";
+                title { (visible(title)) " · Hookweir" }
+                link rel="icon" href=(assets::link(visit, "icon.svg"));
+                link rel="stylesheet" href=(assets::link(visit, "dashboard.css"));
+                script type="module" src=(assets::link(visit, "dashboard.js")) {}
+            }
+            body { (body) }
+        }
+    }
+}
+
+pub(super) fn brand(visit: &Visit) -> Markup {
+    html! {
+        a.brand href=(visit.link("/admin")) {
+            img src=(assets::link(visit, "icon.svg")) alt="" width="24" height="24";
+            "Hookweir"
+        }
+    }
+}
+
+pub(super) fn page(visit: &Visit, title: &str, content: Markup) -> Markup {
+    let here = if visit.path == "/admin/new-notifier" { "/admin/notifiers" } else { &visit.path };
+    let is_current = |path: &str| here == path || path != "/admin" && here.starts_with(path);
+    let notice = NOTICES.iter().find(|(code, _)| visit.query.text("done") == Some(code));
+    let body = html! {
+        a.skip href="#content" { "Skip to content" }
+        header.sidebar {
+            (brand(visit))
+            form.search role="search" action=(visit.link("/admin/events")) {
+                (icon("M11 11l3 3M12 7A5 5 0 1 1 2 7a5 5 0 0 1 10 0z"))
+                input #search type="search" name="id" placeholder="Find by id" value=[visit.query.text("id")]
+                    aria-label="Find an event by its id or the sender's" autocomplete="off" spellcheck="false";
+                kbd.scripted aria-hidden="true" { "/" }
+            }
+            nav aria-label="Sections" {
+                @for (name, path, outline) in SECTIONS {
+                    a href=(visit.link(path)) aria-current=[is_current(path).then_some("page")] {
+                        (icon(outline)) (name)
+                    }
+                }
+            }
+            .sign-out { (post_form(visit, "/admin/sign-out", html! { button.quiet { "Sign out" } })) }
+        }
+        main #content {
+            @if let Some((_, text)) = notice { p.notice.good role="status" { (text) } }
+            (content)
+        }
+        p #announcer .unseen aria-live="polite" {}
+    };
+    document(visit, title, body)
+}
+
+/// A page's title, with a link to the page above it and the things that can be done here.
+pub(super) fn heading(visit: &Visit, above: Option<(&str, &str)>, title: Markup, actions: Markup) -> Markup {
+    html! {
+        .heading {
+            div {
+                @if let Some((name, target)) = above {
+                    a.above href=(visit.link(target)) { (icon("M10 3.5 5.5 8l4.5 4.5")) (name) }
+                }
+                h1 { (title) }
+            }
+            .actions { (actions) }
+        }
+    }
+}
+
+pub(crate) fn problem_page(visit: &Visit, problem: &Problem) -> Markup {
+    let title = match problem.status.as_u16() {
+        404 => "Not found",
+        500.. => "Something went wrong",
+        _ => "That could not be done",
+    };
+    let advice = html! {
+        p { (visible(&sentence(&problem.sentence))) }
+        a.button href=(visit.link("/admin")) { "Go to the overview" }
+    };
+    page(visit, title, html! { h1.unseen { "Error " (problem.status.as_u16()) } .card { (empty(title, advice)) } })
+}

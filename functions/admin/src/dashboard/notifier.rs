@@ -1,0 +1,232 @@
+//! One notifier's page, and what can be done from it.
+
+use std::slice;
+
+use axum::response::Redirect;
+use hookweir::Timestamp;
+use hookweir::internal::{Attributes, EventFilter, Notifier, RefusalRecord, Registered};
+use hookweir_verify::Provider;
+use maud::{Markup, html};
+use serde_json::Value;
+
+use super::events;
+use super::layout::{self, heading};
+use super::notifier_fields::NOT_SETTINGS;
+use super::notifiers::{first_webhook, provider_title, standing};
+use super::widgets::{filtered, labelled, live_switch, notifier_path, post_form, select, snippet, when};
+use super::wording::{bytes, count, exact, seconds, sentence, visible};
+use crate::problem::Result;
+use crate::visit::{Segment, Visit};
+
+pub(super) async fn page(visit: Visit, Segment(name): Segment) -> Result<Markup> {
+    let registered = visit.backend.notifier(&name).await?;
+    let (store, parsed, path) = (&visit.backend.store, registered.parse(), notifier_path(&name));
+    let latest = async {
+        let Ok(name) = name.parse() else { return Ok(Vec::new()) };
+        let filter = EventFilter { notifier: Some(name), ..EventFilter::default() };
+        store.list(&filter, None, 5).await.map(|page| page.events)
+    };
+    let (refused, latest) = futures_util::try_join!(store.refusals(&name), latest)?;
+
+    let is_enabled = registered.is_enabled();
+    let switch =
+        html! { button name="enabled" value=(!is_enabled) { @if is_enabled { "Disable" } @else { "Enable" } } };
+    let actions = html! {
+        (live_switch(10))
+        @if parsed.is_ok() { (post_form(&visit, &format!("{path}/switch"), switch)) }
+        a.button.primary href=(visit.link(&format!("{path}/edit"))) { "Edit" }
+    };
+    let title = html! { (visible(&name)) (standing(&registered)) };
+    let content = html! {
+        (heading(&visit, Some(("Notifiers", "/admin/notifiers")), title, actions))
+        @if let Err(problem) = &parsed {
+            .notice.bad {
+                strong { "This notifier cannot be understood, so it lets nothing in." }
+                p.message { (visible(&sentence(&problem.to_string()))) }
+            }
+        } @else if !is_enabled {
+            p.notice { "While it is disabled, senders are told that there is no such notifier." }
+        }
+        .columns {
+            .stack {
+                @if let Ok(notifier) = &parsed { (urls(&visit, notifier)) }
+                section #refusals .card data-live { (refusals(&visit, &refused)) }
+                section #latest .card data-live {
+                    header {
+                        h2 { "Latest events" }
+                        a href=(filtered(&visit, "/admin/events", &[("notifier", &name)])) { "All its events" }
+                    }
+                    @if !latest.is_empty() {
+                        (events::table(&visit, &latest))
+                    } @else if is_enabled && parsed.is_ok() {
+                        (first_webhook(&visit, "No events yet", slice::from_ref(&registered)))
+                    } @else {
+                        p.absent { "It has no events." }
+                    }
+                }
+                (settings(&visit, &registered))
+            }
+            .stack {
+                @if let Ok(notifier) = &parsed { (checks(notifier)) }
+                (upkeep(&visit, &path))
+            }
+        }
+    };
+    Ok(layout::page(&visit, &name, content))
+}
+
+fn urls(visit: &Visit, notifier: &Notifier) -> Markup {
+    let (url, by_token) = (notifier.url(visit.public_url()), notifier.token_url(visit.public_url()));
+    let overlap_ends = notifier.previous_token_until.and_then(|second| Timestamp::from_second(second).ok());
+    html! {
+        section.card {
+            header { h2 { "URL for the sender" } }
+            .body {
+                @if let Some(url) = &url {
+                    (snippet("url", url))
+                } @else {
+                    p { "Nothing can reach it. Rotate its token to give it a URL." }
+                }
+                @if url.is_some() && url == by_token {
+                    p.hint { "This URL holds the notifier's token. Keep it as you would a password." }
+                } @else if let Some(by_token) = &by_token {
+                    details { summary { "URL with its token" } (snippet("token-url", by_token)) }
+                }
+                @if let Some(end) = overlap_ends.filter(|end| visit.now < *end) {
+                    p.hint { "The previous token works until " (exact(end)) "." }
+                }
+            }
+        }
+    }
+}
+
+fn checks(notifier: &Notifier) -> Markup {
+    let preset = Provider::named(&notifier.provider);
+    let signature = match (notifier.is_signed(), preset) {
+        (false, _) => "Off. Add a secret to turn it on.".to_owned(),
+        (true, Some(preset)) => format!("{}: {}", provider_title(notifier), preset.scheme().replace('`', "")),
+        (true, None) => "Its own scheme".to_owned(),
+    };
+    let addresses = match (notifier.checks_address(), notifier.allowed_ips.as_ref().map_or(0, Vec::len)) {
+        (false, _) => "Off. Any address may send.".to_owned(),
+        (true, 0) => "The list is empty, so nobody is let in.".to_owned(),
+        (true, listed) => format!("{} listed", count(listed, "range")),
+    };
+    let duplicates = match notifier.dedup_window {
+        Some(0) => "Off. Every delivery is a new event.".to_owned(),
+        Some(window) => format!("Merged within {}", seconds(window.into())),
+        None => "By the provider's usual rule".to_owned(),
+    };
+    let check = |name: &str, is_on: bool, detail: &str| html! { li.on[is_on] { strong { (name) } span { (detail) } } };
+    html! {
+        section.card {
+            header { h2 { "Checks" } }
+            ul.checks {
+                (check("Signature", notifier.is_signed(), &signature))
+                @match notifier.timestamp_tolerance.filter(|_| notifier.is_signed()) {
+                    Some(0) => (check("Timestamp", false, "Off")),
+                    Some(tolerance) => (check("Timestamp", true, &format!("Within {tolerance} s, if the provider sends one"))),
+                    None => {}
+                }
+                (check("Sender's address", notifier.checks_address(), &addresses))
+                (check("Duplicates", notifier.dedup_window != Some(0), &duplicates))
+                (check("Body size", true, &format!("Up to {}", bytes(notifier.body_limit()))))
+            }
+        }
+    }
+}
+
+/// What to look at first.
+fn advice(code: &str) -> &'static str {
+    match code {
+        "signature_mismatch" => "Usually a wrong secret. The command hookweir verify can tell.",
+        "signature_missing" | "signature_malformed" => "Is the provider right, and does the sender have a secret?",
+        "timestamp_missing" => "The sender left its timestamp out. Is the provider right?",
+        "timestamp_outside_window" => "An old request sent again, or a wrong clock.",
+        "ip_not_allowed" => "The address is not on the list.",
+        "payload_too_large" => "The body was over the limit.",
+        "notifier_invalid" => "The notifier could not be understood.",
+        "unavailable" => "A table or a secret could not be reached. The receiver's log has the cause.",
+        _ => "",
+    }
+}
+
+fn refusals(visit: &Visit, refusals: &[RefusalRecord]) -> Markup {
+    let skew = |skew: i64| format!("{} {}", seconds(skew.unsigned_abs()), if skew < 0 { "behind" } else { "ahead" });
+    html! {
+        header { h2 { "Latest refusals" } }
+        @if refusals.is_empty() {
+            p.absent { "None lately. A request with a wrong token or name reaches no notifier, so it is not listed." }
+        } @else {
+            table.rows {
+                thead { tr { th { "Reason" } th { "Address" } th { "Sender's clock" } th.end { "When" } } }
+                tbody {
+                    @for refusal in refusals {
+                        tr {
+                            td.lead { code { (refusal.code) } p.hint { (advice(&refusal.code)) } }
+                            td { @if let Some(address) = refusal.address { (address) } }
+                            td { (refusal.skew_seconds.map(skew).unwrap_or_default()) }
+                            td.end { (when(visit, refusal.at)) }
+                        }
+                    }
+                }
+            }
+            footer { "In a flood, only a few are recorded. Bodies are never kept." }
+        }
+    }
+}
+
+fn settings(visit: &Visit, notifier: &Registered) -> Markup {
+    let view = notifier.view(visit.public_url());
+    html! {
+        section.card {
+            header { h2 { "Settings" } }
+            dl.pairs {
+                @for (name, value) in view.iter().filter(|(name, _)| !NOT_SETTINGS.contains(&name.as_str())) {
+                    dt { (visible(name)) }
+                    dd { (visible(&value.as_str().map_or_else(|| value.to_string(), Into::into))) }
+                }
+            }
+        }
+    }
+}
+
+fn upkeep(visit: &Visit, path: &str) -> Markup {
+    let overlaps = [("", "For a day"), ("3600", "For an hour"), ("604800", "For a week"), ("0", "No longer")];
+    let rotate = html! {
+        .body {
+            (labelled("overlap_seconds", "The old token works", select("overlap_seconds", None, &overlaps)))
+            .actions { button { "Rotate now" } }
+        }
+    };
+    let remove = html! {
+        .body {
+            p { "Its URLs stop working, and its secrets are lost. Its events stay." }
+            .actions { button.danger { "Remove for good" } }
+        }
+    };
+    html! {
+        section.card {
+            details.disclosure { summary { "Rotate the token" } (post_form(visit, &format!("{path}/rotate"), rotate)) }
+            details.disclosure { summary { "Remove this notifier" } (post_form(visit, &format!("{path}/remove"), remove)) }
+        }
+    }
+}
+
+pub(super) async fn switch(visit: Visit, Segment(name): Segment) -> Result<Redirect> {
+    let enabled = visit.form().flag("enabled")?;
+    // Enabled is the default, and a notifier that is kept in a file should compare equal again.
+    let value = if enabled { Value::Null } else { Value::Bool(false) };
+    visit.backend.update_notifier(&name, Attributes::from_iter([("enabled".to_owned(), value)])).await?;
+    Ok(visit.redirect(&format!("{}?done={}", notifier_path(&name), if enabled { "enabled" } else { "disabled" })))
+}
+
+pub(super) async fn rotate(visit: Visit, Segment(name): Segment) -> Result<Redirect> {
+    visit.backend.rotate_token(&name, visit.form().overlap()?).await?;
+    Ok(visit.redirect(&format!("{}?done=rotated", notifier_path(&name))))
+}
+
+pub(super) async fn remove(visit: Visit, Segment(name): Segment) -> Result<Redirect> {
+    visit.backend.remove_notifier(&name).await?;
+    Ok(visit.redirect("/admin/notifiers?done=removed"))
+}

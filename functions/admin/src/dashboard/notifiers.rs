@@ -1,0 +1,96 @@
+//! The list of notifiers, and how to send a first webhook to one.
+
+use hookweir::internal::{Notifier, Registered};
+use hookweir_verify::Provider;
+use maud::{Markup, html};
+
+use super::layout::{self, heading};
+use super::widgets::{empty, notifier_path, pill, snippet};
+use super::wording::visible;
+use crate::curl::word;
+use crate::problem::Result;
+use crate::visit::Visit;
+
+pub(super) async fn page(visit: Visit) -> Result<Markup> {
+    let notifiers = visit.backend.store.notifiers().await?;
+    let content = html! {
+        (heading(&visit, None, html! { "Notifiers" }, html! { @if !notifiers.is_empty() { (add_button(&visit)) } }))
+        .card {
+            @if notifiers.is_empty() {
+                (first_webhook(&visit, "No notifiers yet", &[]))
+            } @else {
+                table.rows {
+                    thead { tr { th { "Name" } th { "Status" } th { "Provider" } th { "Guarded by" } } }
+                    tbody { @for notifier in &notifiers { (row(&visit, notifier)) } }
+                }
+            }
+        }
+    };
+    Ok(layout::page(&visit, "Notifiers", content))
+}
+
+fn add_button(visit: &Visit) -> Markup {
+    html! { a.button.primary href=(visit.link("/admin/new-notifier")) { "Add a notifier" } }
+}
+
+fn row(visit: &Visit, registered: &Registered) -> Markup {
+    let parsed = registered.parse();
+    html! {
+        tr {
+            td.lead {
+                a.row-link href=(visit.link(&notifier_path(registered.name()))) { (visible(registered.name())) }
+                @if let Err(problem) = &parsed { small { (visible(&problem.to_string())) } }
+            }
+            td.state { (standing(registered)) }
+            td { @if let Ok(notifier) = &parsed { (provider_title(notifier)) } }
+            td {
+                @if let Ok(notifier) = &parsed {
+                    @if notifier.is_signed() { span.tag { "Signature" } }
+                    @if notifier.checks_address() { span.tag { "Address list" } }
+                    @if !notifier.is_signed() && !notifier.checks_address() {
+                        @if notifier.public { span.tag.retrying { "Nothing: public" } } @else { span.tag { "Secret URL" } }
+                    }
+                }
+            }
+        }
+    }
+}
+
+pub(super) fn standing(notifier: &Registered) -> Markup {
+    pill(match (notifier.is_enabled(), notifier.parse()) {
+        (false, _) => "disabled",
+        (true, Ok(_)) => "enabled",
+        (true, Err(_)) => "broken",
+    })
+}
+
+pub(super) fn provider_title(notifier: &Notifier) -> &'static str {
+    Provider::named(&notifier.provider).map_or("Custom", Provider::title)
+}
+
+/// An empty state that leads to the next step towards a first event.
+pub(super) fn first_webhook(visit: &Visit, title: &str, notifiers: &[Registered]) -> Markup {
+    let usable = notifiers.iter().filter(|notifier| notifier.is_enabled()).filter_map(|notifier| notifier.parse().ok());
+    // One that curl alone can reach, if there is such.
+    let easiest = usable.min_by_key(|notifier| (notifier.is_signed(), notifier.checks_address()));
+    let advice = html! {
+        @match easiest.and_then(|notifier| Some((notifier.url(visit.public_url())?, notifier))) {
+            Some((url, notifier)) if notifier.is_signed() => {
+                p { "Give the sender the URL of " b { (notifier.name) } ", and have it send a test event." }
+                (snippet("first-webhook", &url))
+            }
+            Some((url, notifier)) => {
+                p { "Send a webhook to " b { (notifier.name) } " from a terminal, and it will appear here." }
+                (snippet("first-webhook", &format!(
+                    "curl {} \\\n  -H 'content-type: application/json' \\\n  -d '{{\"type\": \"example.sent\"}}'",
+                    word(&url)
+                )))
+            }
+            None => {
+                p { "A notifier is one sender's way in: a URL, and the checks that its deliveries must pass." }
+                (add_button(visit))
+            }
+        }
+    };
+    empty(title, advice)
+}

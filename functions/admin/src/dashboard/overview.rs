@@ -1,0 +1,163 @@
+//! The first page: is anything wrong?
+
+use hookweir::internal::{Registered, Time};
+use maud::{Markup, html};
+
+use super::chart::chart;
+use super::layout::{self, heading};
+use super::notifiers::first_webhook;
+use super::widgets::{empty, event_path, filtered, live_switch, notifier_path, pill, when};
+use super::wording::{capitalised, count, exact, number, seconds, visible};
+use crate::overview::{Cause, MOST_GROUPED, Overview, RANGES};
+use crate::problem::Result;
+use crate::visit::Visit;
+
+/// An event that has been due for this many seconds suggests a backlog or a broken processor.
+const OVERDUE: u64 = 300;
+
+pub(super) async fn page(visit: Visit) -> Result<Markup> {
+    let notifiers = async { Ok(visit.backend.store.notifiers().await?) };
+    let (overview, notifiers) = futures_util::try_join!(Overview::read(&visit), notifiers)?;
+    let is_idle = overview.totals.total() == 0;
+    let actions = html! {
+        // Often while waiting for a first event, when there is next to nothing to read.
+        (live_switch(if is_idle { 10 } else { 30 }))
+        nav.segments aria-label="Time range" {
+            @for range in RANGES {
+                a href=(filtered(&visit, "/admin", &[("range", range.name)]))
+                    aria-current=[(range.name == overview.range.name).then_some("true")] { (range.name) }
+            }
+        }
+    };
+    let content = html! {
+        (heading(&visit, None, html! { "Overview" }, actions))
+        #overview .stack data-live {
+            (broken_notifiers(&visit, &notifiers))
+            (figures(&visit, &overview))
+            section.card {
+                @if is_idle {
+                    (first_webhook(&visit, &format!("No events in the last {}", overview.range.title), &notifiers))
+                } @else {
+                    (activity(&visit, &overview))
+                }
+            }
+            @if !is_idle || !overview.failing.is_empty() { (failing(&visit, &overview)) }
+        }
+    };
+    Ok(layout::page(&visit, "Overview", content))
+}
+
+fn broken_notifiers(visit: &Visit, notifiers: &[Registered]) -> Markup {
+    html! {
+        @for notifier in notifiers.iter().filter(|notifier| notifier.is_enabled()) {
+            @if let Err(problem) = notifier.parse() {
+                p.notice.bad {
+                    a href=(visit.link(&notifier_path(notifier.name()))) { (visible(notifier.name())) }
+                    " refuses every delivery: " (visible(&problem.to_string()))
+                }
+            }
+        }
+    }
+}
+
+fn figures(visit: &Visit, overview: &Overview) -> Markup {
+    let (totals, since) = (overview.totals, overview.since.to_string());
+    let about = if overview.sample_weight > 1 { "≈ " } else { "" };
+    // Rounded down, so that one failure is never 100%.
+    let share = |part: u64| match (part * 1000).checked_div(totals.total()) {
+        Some(0) if part > 0 => "Under 0.1% of those".to_owned(),
+        Some(thousandths) => format!("{}% of those", thousandths as f64 / 10.0),
+        None => "None".to_owned(),
+    };
+    let period = if overview.cut_at.is_some() { "In part of the last" } else { "In the last" };
+    let tiles = [
+        ("Received", "", totals.total(), format!("{period} {}", overview.range.title)),
+        ("Processed", "processed", totals.processed, share(totals.processed)),
+        ("Failed", "failed", totals.failed, share(totals.failed)),
+    ];
+    let waited = overview.oldest_due_at.map(|due| due.to(visit.now).as_secs());
+    html! {
+        .figures {
+            @for (name, status, value, note) in tiles {
+                a.card href=(filtered(visit, "/admin/events", &[("status", status), ("since", &since)])) {
+                    span { (name) }
+                    strong.alarming[status == "failed" && value > 0] { (about) (number(value)) }
+                    small { (note) }
+                }
+            }
+            a.card href=(filtered(visit, "/admin/events", &[("status", "pending")])) {
+                span { "Oldest waiting" }
+                strong.alarming[waited >= Some(OVERDUE)] { (waited.map_or_else(|| "–".to_owned(), seconds)) }
+                small { @if waited.is_some() { "Since it fell due" } @else { "Nothing is due" } }
+            }
+        }
+    }
+}
+
+fn activity(visit: &Visit, overview: &Overview) -> Markup {
+    let since = overview.since.to_string();
+    html! {
+        header {
+            h2 { "Events by outcome" }
+            ul.legend {
+                @for (outcome, total) in overview.totals.by_outcome().into_iter().rev().filter(|(_, total)| *total > 0) {
+                    li class=(outcome) {
+                        // Waiting is three statuses, so no one filter shows it.
+                        @let list = filtered(visit, "/admin/events", &[("status", outcome), ("since", &since)]);
+                        a href=[(outcome != "waiting").then_some(list)] { (capitalised(outcome)) " " b { (number(total)) } }
+                    }
+                }
+            }
+        }
+        (chart(visit, overview))
+        footer {
+            "By time of receipt, in UTC."
+            @if overview.sample_weight > 1 {
+                " These figures are estimated from a sample of 1 in " (overview.sample_weight) " events."
+            }
+            @if let Some(cut_at) = overview.cut_at {
+                " There are too many to reach further back than " (exact(cut_at)) "."
+            }
+        }
+    }
+}
+
+fn failing(visit: &Visit, overview: &Overview) -> Markup {
+    html! {
+        section.card {
+            header {
+                h2 { "What is failing" }
+                a href=(filtered(visit, "/admin/events", &[("status", "failed")])) { "All failed events" }
+            }
+            @if overview.failing.is_empty() {
+                (empty("Nothing is failing", html! { p { "No event has failed or is being retried." } }))
+            } @else {
+                table.rows {
+                    thead { tr { th { "Latest error" } th { "Status" } th { "Notifier" } th { "Events" } th.end { "Received" } } }
+                    tbody { @for cause in &overview.failing { (cause_row(visit, cause)) } }
+                }
+            }
+            @if overview.more_failing {
+                footer { "Counted among the latest " (MOST_GROUPED) " of each status. There are more." }
+            }
+        }
+    }
+}
+
+fn cause_row(visit: &Visit, cause: &Cause) -> Markup {
+    let like_it = [("notifier", cause.notifier.as_str()), ("status", cause.status.as_str())];
+    html! {
+        tr {
+            td.lead {
+                a.row-link href=(visit.link(&event_path(&cause.latest_event_id))) {
+                    (cause.error.as_ref().map_or("No error was recorded", |error| &error.step))
+                }
+                @if let Some(error) = &cause.error { small { (visible(&error.message)) } }
+            }
+            td.state { (pill(cause.status.as_str())) }
+            td { (cause.notifier) }
+            td { a href=(filtered(visit, "/admin/events", &like_it)) { (count(cause.count, "event")) } }
+            td.end { (when(visit, cause.latest_event_id.time())) }
+        }
+    }
+}

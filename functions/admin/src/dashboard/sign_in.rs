@@ -1,0 +1,58 @@
+//! Signing in and out.
+
+use axum::http::StatusCode;
+use axum::http::header::SET_COOKIE;
+use axum::response::{IntoResponse, Response};
+use maud::{Markup, html};
+
+use super::layout::{brand, document};
+use crate::access::{Key, end_session};
+use crate::input::Input;
+use crate::visit::Visit;
+
+pub(crate) const PATH: &str = "/admin/sign-in";
+
+/// `next` is where to go afterwards.
+pub(crate) fn form(visit: &Visit, next: &str, complaint: Option<&str>) -> Markup {
+    let body = html! {
+        main.sign-in {
+            (brand(visit))
+            form.card method="post" action=(visit.link(PATH)) {
+                h1 { "Sign in" }
+                @if let Some(complaint) = complaint { p.notice.bad role="alert" { (complaint) } }
+                input type="hidden" name="next" value=(next);
+                .field {
+                    label for="token" { "Admin token" }
+                    input #token type="password" name="token" autocomplete="current-password" required autofocus;
+                }
+                button.primary { "Sign in" }
+            }
+            p.hint {
+                @if visit.in_lambda {
+                    "The token is in the secret that " code { "HOOKWEIR_ADMIN_TOKEN" } " names."
+                } @else {
+                    "Or open the link that " code { "hookweir dev" } " printed as it started."
+                }
+            }
+        }
+    };
+    document(visit, "Sign in", body)
+}
+
+pub(crate) fn submit(visit: &Visit, key: &Key, input: &Input) -> Response {
+    let next = input.text("next").filter(|next| is_our_page(next)).unwrap_or("/admin");
+    if !input.text("token").is_some_and(|token| key.is(token)) {
+        tracing::warn!(address = visit.origin.peer.map(tracing::field::display), "a sign-in was refused");
+        return (StatusCode::UNAUTHORIZED, form(visit, next, Some("That is not the admin token."))).into_response();
+    }
+    ([(SET_COOKIE, key.begin_session(visit))], visit.redirect(next)).into_response()
+}
+
+fn is_our_page(target: &str) -> bool {
+    let rest = target.strip_prefix("/admin");
+    rest.is_some_and(|rest| rest.starts_with(['/', '?']) && rest.bytes().all(|byte| byte.is_ascii_graphic()))
+}
+
+pub(super) async fn sign_out(visit: Visit) -> impl IntoResponse {
+    ([(SET_COOKIE, end_session(&visit))], visit.redirect(PATH))
+}

@@ -1,0 +1,82 @@
+//! An event's attempts and their steps, in the order that they happened.
+
+use hookweir::internal::{Attempt, Detail, Outcome, StepView};
+use hookweir::{Status, Timestamp};
+use maud::{Markup, html};
+
+use super::highlight;
+use super::widgets::when;
+use super::wording::{count, milliseconds, visible};
+use crate::visit::Visit;
+
+pub(super) fn timeline(visit: &Visit, detail: &Detail) -> Markup {
+    let event = &detail.summary;
+    let first_kept = detail.history.first().map_or(1, |attempt| attempt.number);
+    let moment = |tone: &str, title: &str, time: Option<Timestamp>, more: Markup| {
+        html! {
+            li class=(tone) {
+                .moment { strong { (title) } @if let Some(time) = time { (when(visit, time)) } }
+                (more)
+            }
+        }
+    };
+    html! {
+        header { h2 { "Timeline" } }
+        ol.timeline {
+            (moment("", "Received", Some(event.received_at), html! {}))
+            @if first_kept > 1 {
+                @let earlier = format!("{}, whose errors are in the logs", count(first_kept - 1, "earlier attempt"));
+                (moment("", &earlier, None, steps(detail.steps.iter().filter(|step| step.attempt < first_kept), None)))
+            }
+            @for attempt in &detail.history {
+                @let (tone, verb) = match attempt.outcome {
+                    Outcome::Running => ("processing", "is running"),
+                    Outcome::Succeeded => ("processed", "succeeded"),
+                    Outcome::Failed => ("failed", "failed"),
+                    Outcome::Interrupted => ("retrying", "was interrupted"),
+                };
+                @let took = attempt.duration_ms.map(|duration| format!(" after {}", milliseconds(duration)));
+                @let title = format!("Attempt {} {verb}{}", attempt.number, took.unwrap_or_default());
+                @let own = detail.steps.iter().filter(|step| step.attempt == attempt.number);
+                (moment(tone, &title, Some(attempt.started_at), steps(own, Some(attempt))))
+            }
+            @match event.status {
+                Status::Pending => (moment("pending", "Waiting for a worker", event.due_at, html! {})),
+                Status::Retrying => (moment("retrying", "Next attempt", event.due_at, html! {})),
+                Status::Unhandled => (moment("unhandled", "No pipeline matched", event.finished_at, html! {})),
+                Status::Discarded => (moment("discarded", "Discarded", event.finished_at, html! {})),
+                _ => {}
+            }
+        }
+    }
+}
+
+fn steps<'a>(steps: impl Iterator<Item = &'a StepView>, attempt: Option<&Attempt>) -> Markup {
+    let (failed, done): (Vec<_>, Vec<_>) = steps.partition(|step| step.error.is_some());
+    let failure = attempt.and_then(|attempt| attempt.failure.as_ref());
+    let line = |name: &str, duration: Option<u64>| html! { code { (name) } span { (duration.map(milliseconds).unwrap_or_default()) } };
+    html! {
+        @if !done.is_empty() || failure.is_some() {
+            ul.steps {
+                @for step in done {
+                    li.processed {
+                        @if let Some(output) = &step.output {
+                            details id={ "output-" (step.name) } {
+                                summary.step { (line(&step.name, step.duration_ms)) }
+                                (highlight::aside(output.get()))
+                            }
+                        } @else {
+                            .step { (line(&step.name, step.duration_ms)) }
+                        }
+                    }
+                }
+                @if let Some(failure) = failure {
+                    li.failed {
+                        .step { (line(&failure.step, failed.first().and_then(|step| step.duration_ms))) }
+                        p.message { (visible(&failure.message)) }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The small parts that pages are made of.
+
+use hookweir::{Id, Timestamp};
+use maud::{Markup, html};
+
+use super::wording::{capitalised, exact, relative};
+use crate::access::FORM_FIELD;
+use crate::input::Input;
+use crate::visit::Visit;
+
+pub(super) fn icon(outline: &str) -> Markup {
+    html! { svg.icon viewBox="0 0 16 16" aria-hidden="true" { path d=(outline) {} } }
+}
+
+/// A state's name, in the colour that the style sheet gives that state.
+pub(super) fn pill(state: &str) -> Markup {
+    html! { span class={ "pill " (state) } { (capitalised(state)) } }
+}
+
+pub(super) fn when(visit: &Visit, time: Timestamp) -> Markup {
+    html! { time datetime=(time) title=(exact(time)) { (relative(time, visit.now)) } }
+}
+
+pub(super) fn empty(title: &str, advice: Markup) -> Markup {
+    html! { .empty { h2 { (title) } (advice) } }
+}
+
+/// Copies the text of the element with the id `source`.
+pub(super) fn copy_button(source: &str, label: &str) -> Markup {
+    html! { button.small.scripted type="button" data-copy=(source) { (label) } }
+}
+
+/// Text to be copied, with its button.
+pub(super) fn snippet(id: &str, text: &str) -> Markup {
+    html! { .snippet { code id=(id) { (text) } (copy_button(id, "Copy")) } }
+}
+
+/// Has the script refresh the page's `data-live` parts every so many seconds.
+pub(super) fn live_switch(seconds: u32) -> Markup {
+    html! { button #live .quiet.scripted type="button" aria-pressed="true" data-every=(seconds) { "Live" } }
+}
+
+pub(super) fn post_form(visit: &Visit, target: &str, content: Markup) -> Markup {
+    html! {
+        form method="post" action=(visit.link(target)) {
+            @if let Some(session) = &visit.session { input type="hidden" name=(FORM_FIELD) value=(session.form_token); }
+            (content)
+        }
+    }
+}
+
+pub(super) fn hidden_fields(values: &Input) -> Markup {
+    html! { @for (name, value) in values.pairs() { input type="hidden" name=(name) value=(value); } }
+}
+
+/// A menu of `(value, label)`. What is chosen is always on it, so that sending the form back cannot change it.
+pub(super) fn select(name: &str, chosen: Option<&str>, options: &[(&str, &str)]) -> Markup {
+    let chosen = chosen.unwrap_or_default();
+    html! {
+        select id=(name) name=(name) {
+            @for (value, label) in options { option value=(value) selected[*value == chosen] { (label) } }
+            @if options.iter().all(|(value, _)| *value != chosen) { option value=(chosen) selected { (chosen) } }
+        }
+    }
+}
+
+pub(super) fn labelled(name: &str, label: &str, control: Markup) -> Markup {
+    html! { .field { label for=(name) { (label) } (control) } }
+}
+
+/// A filter's text box, holding what the query gave it.
+pub(super) fn text_filter(visit: &Visit, name: &str, label: &str, example: &str) -> Markup {
+    let control = html! {
+        input id=(name) name=(name) value=[visit.query.text(name)] placeholder=(example)
+            autocapitalize="off" spellcheck="false";
+    };
+    labelled(name, label, control)
+}
+
+pub(super) const PERIODS: [(&str, &str); 5] = [
+    ("", "Any time"),
+    ("15m", "Last 15 minutes"),
+    ("1h", "Last hour"),
+    ("24h", "Last 24 hours"),
+    ("7d", "Last 7 days"),
+];
+
+/// Links to the first page and the next one, where there are such.
+pub(super) fn pager(visit: &Visit, next: Option<&Id>) -> Markup {
+    let at = |cursor: &str| visit.link(&visit.query.clone().with("cursor", cursor).appended_to(&visit.path));
+    let is_later_page = visit.query.text("cursor").is_some();
+    html! {
+        @if is_later_page || next.is_some() {
+            nav.pager aria-label="Pages" {
+                @if is_later_page { a.button href=(at("")) { "Newest" } }
+                @if let Some(next) = next { a.button href=(at(next.as_str())) rel="next" { "Older" } }
+            }
+        }
+    }
+}
+
+pub(super) fn event_path(id: &Id) -> String {
+    format!("/admin/events/{id}")
+}
+
+/// A notifier that was written by hand may have any name at all.
+pub(super) fn notifier_path(name: &str) -> String {
+    let encoded: String = form_urlencoded::byte_serialize(name.as_bytes()).collect();
+    format!("/admin/notifiers/{}", encoded.replace('+', "%20"))
+}
+
+/// A link to the list at `path`, narrowed by `filter`.
+pub(super) fn filtered(visit: &Visit, path: &str, filter: &[(&str, &str)]) -> String {
+    let query = filter.iter().fold(Input::default(), |query, (name, value)| query.with(name, value));
+    visit.link(&query.appended_to(path))
+}

@@ -1,0 +1,32 @@
+//! An event's exact body, as a file that no browser will show or run.
+
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
+use hookweir::Id;
+
+use crate::problem::{Problem, Result};
+use crate::size;
+use crate::visit::{Segment, Visit};
+
+/// The sender has no say in the name, so it cannot choose what opens the file.
+pub(crate) fn file_name(id: &Id) -> String {
+    format!("{id}.body")
+}
+
+pub(crate) async fn body(visit: Visit, Segment(id): Segment) -> Result<Response> {
+    let event = visit.backend.event(&id).await?;
+    let body = visit.backend.store.delivery(&event).await?.body;
+    if visit.in_lambda && !size::fits(&body) {
+        return Err(Problem::too_large(format!(
+            "The body is {} bytes. Once encoded, that is over the 6 MB that Lambda can return. \
+             `hookweir events show {id} --body` reads it from the table instead.",
+            body.len()
+        )));
+    }
+    let headers = [
+        (CONTENT_TYPE, "application/octet-stream".to_owned()),
+        (CONTENT_DISPOSITION, format!("attachment; filename=\"{}\"", file_name(&event.id))),
+        (CONTENT_SECURITY_POLICY, "default-src 'none'; sandbox".to_owned()),
+    ];
+    Ok((headers, body).into_response())
+}

@@ -1,0 +1,187 @@
+//! Named values from a query, a form or a JSON body, and what they are read as.
+
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+use std::time::Duration;
+
+use hookweir::internal::{Attributes, EventFilter, ReplayFrom, Time, clip};
+use hookweir::{Error, LogQuery, Timestamp};
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+use serde_json::Value;
+
+use crate::problem::{Problem, Result};
+
+/// The names that [`Input::event_filter`] reads.
+pub(crate) const EVENT_FILTER: [&str; 5] = ["notifier", "status", "type", "since", "until"];
+
+/// An empty value counts as not given, which is what a form sends for a field that was left alone.
+#[derive(Clone, Default)]
+pub(crate) struct Input(Vec<(String, String)>);
+
+/// Reads a body as a JSON object, whatever its content type says. No body is an empty object.
+pub(crate) fn json_object(body: &[u8]) -> Result<Attributes> {
+    if body.trim_ascii().is_empty() {
+        return Ok(Attributes::new());
+    }
+    // Read as a `Value` first: serde's message for a wrong type would quote what may be a secret.
+    match serde_json::from_slice(body) {
+        Ok(Value::Object(members)) => Ok(members),
+        Ok(Value::Null) => Ok(Attributes::new()),
+        Ok(_) => Err(Problem::invalid("expected a JSON object")),
+        Err(error) => Err(Problem::invalid(format!("expected a JSON object, but this is not JSON: {error}"))),
+    }
+}
+
+impl Input {
+    pub(crate) fn from_form(encoded: &[u8]) -> Self {
+        Self(form_urlencoded::parse(encoded).into_owned().collect())
+    }
+
+    /// These values, and the members of a JSON body.
+    pub(crate) fn and_json(mut self, body: &[u8]) -> Result<Self> {
+        for (name, value) in json_object(body)? {
+            match value {
+                Value::Null => {}
+                Value::String(text) => self.0.push((name, text)),
+                Value::Bool(_) | Value::Number(_) => self.0.push((name, value.to_string())),
+                _ => return Err(Problem::invalid(format!("{} must be a single value", clip(&name, 80)))),
+            }
+        }
+        Ok(self)
+    }
+
+    /// Refuses other names and repeats, since a misspelt filter or `dry_run` would widen what is done.
+    pub(crate) fn allow(&self, groups: &[&[&str]]) -> Result<&Self> {
+        let known = groups.concat();
+        for (name, value) in &self.0 {
+            if !known.contains(&name.as_str()) {
+                let expected = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
+                return Err(Problem::invalid(format!("unknown parameter {:?}; expected {expected}", clip(name, 80))));
+            }
+            if !value.is_empty() && self.text(name) != Some(value) {
+                return Err(Problem::invalid(format!("{name} is given twice")));
+            }
+        }
+        Ok(self)
+    }
+
+    /// Those of `names` that are given.
+    pub(crate) fn only(&self, names: &[&str]) -> Self {
+        Self(names.iter().filter_map(|&name| Some((name.to_owned(), self.text(name)?.to_owned()))).collect())
+    }
+
+    pub(crate) fn with(mut self, name: &str, value: impl ToString) -> Self {
+        self.0.retain(|(known, _)| known != name);
+        self.0.push((name.to_owned(), value.to_string()));
+        self
+    }
+
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().filter(|(_, value)| !value.is_empty()).map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.pairs().next().is_none()
+    }
+
+    /// `path` with these values as its query.
+    pub(crate) fn appended_to(&self, path: &str) -> String {
+        let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(self.pairs()).finish();
+        if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") }
+    }
+
+    pub(crate) fn text(&self, name: &str) -> Option<&str> {
+        self.pairs().find(|(known, _)| *known == name).map(|(_, value)| value)
+    }
+
+    /// Reads a value that is given with `read`, or says what was `expected`.
+    fn read<T>(&self, name: &str, expected: &str, read: impl FnOnce(&str) -> Option<T>) -> Result<Option<T>> {
+        let wrong = |text| Problem::invalid(format!("{name} is {:?}; use {expected}", clip(text, 80)));
+        self.text(name).map(|text| read(text).ok_or_else(|| wrong(text))).transpose()
+    }
+
+    pub(crate) fn parsed<T: FromStr<Err = Error>>(&self, name: &str) -> Result<Option<T>> {
+        let parsed = self.text(name).map(str::parse).transpose();
+        parsed.map_err(|error: Error| Problem::invalid(format!("{name}: {}", clip(&error.to_string(), 300))))
+    }
+
+    pub(crate) fn flag(&self, name: &str) -> Result<bool> {
+        Ok(self.read(name, "true or false", |text| text.parse().ok())?.unwrap_or(false))
+    }
+
+    pub(crate) fn number(&self, name: &str, range: RangeInclusive<u32>) -> Result<Option<u32>> {
+        let expected = format!("a whole number from {} to {}", range.start(), range.end());
+        self.read(name, &expected, |text| text.parse().ok().filter(|number| range.contains(number)))
+    }
+
+    pub(crate) fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
+        let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
+        let find = |text: &str| choices.iter().find(|(name, _)| *name == text).map(|(_, value)| *value);
+        self.read(name, &format!("one of {}", names.join(", ")), find)
+    }
+
+    pub(crate) fn time(&self, name: &str, now: Timestamp) -> Result<Option<Timestamp>> {
+        self.read(name, "a time such as 2026-01-31T09:00:00Z, or an age such as 15m, 24h or 7d", |text| time(text, now))
+    }
+
+    pub(crate) fn replay_from(&self) -> Result<ReplayFrom> {
+        let choices = [("failed_step", ReplayFrom::FailedStep), ("start", ReplayFrom::Start)];
+        Ok(self.choice("from", &choices)?.unwrap_or_default())
+    }
+
+    /// How long a rotated token keeps working. By default a day, so that no delivery is lost by surprise.
+    pub(crate) fn overlap(&self) -> Result<Duration> {
+        Ok(Duration::from_secs(self.number("overlap_seconds", 0..=365 * 86_400)?.unwrap_or(86_400).into()))
+    }
+
+    pub(crate) fn event_filter(&self, now: Timestamp) -> Result<EventFilter> {
+        Ok(EventFilter {
+            notifier: self.parsed("notifier")?,
+            status: self.parsed("status")?,
+            event_type: self.text("type").map(Into::into),
+            since: self.time("since", now)?,
+            until: self.time("until", now)?,
+        })
+    }
+
+    pub(crate) fn log_query(&self, now: Timestamp) -> Result<LogQuery> {
+        let pair = |text: &str| text.split_once('=').map(|(key, value)| (key.to_owned(), value.to_owned()));
+        let metadata = self.read("metadata", "key=value", pair)?;
+        let mut query = self.text("subject").into_iter().fold(LogQuery::new(), LogQuery::subject);
+        query = self.parsed("event")?.into_iter().fold(query, LogQuery::event);
+        query = self.parsed("type")?.into_iter().fold(query, LogQuery::log_type);
+        query = self.time("since", now)?.into_iter().fold(query, LogQuery::since);
+        query = self.time("until", now)?.into_iter().fold(query, LogQuery::until);
+        query = self.parsed("cursor")?.into_iter().fold(query, LogQuery::cursor);
+        Ok(metadata.into_iter().fold(query, |query, (key, value)| query.metadata(key, value)))
+    }
+}
+
+/// A time without an offset is in UTC.
+fn time(text: &str, now: Timestamp) -> Option<Timestamp> {
+    let age = [('s', 1), ('m', 60), ('h', 3600), ('d', 86_400)]
+        .into_iter()
+        .find_map(|(unit, seconds)| text.strip_suffix(unit)?.parse::<u64>().ok()?.checked_mul(seconds));
+    age.map(|seconds| now.before(Duration::from_secs(seconds)))
+        .or_else(|| text.parse().ok())
+        // The plus of an offset that was not escaped arrives as a space.
+        .or_else(|| text.replace(' ', "+").parse().ok())
+        .or_else(|| TimeZone::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_is_an_instant_or_an_age() {
+        let now = "2026-01-02T00:00:00Z".parse().unwrap();
+        for text in ["24h", "1d", "2026-01-01", "2026-01-01T00:00", "2026-01-01T02:00:00 02:00", "2026-01-01T00:00Z"] {
+            assert_eq!(time(text, now), "2026-01-01T00:00:00Z".parse().ok(), "{text}");
+        }
+        for text in ["yesterday", "-1h", "h", "18446744073709551615d"] {
+            assert_eq!(time(text, now), None, "{text}");
+        }
+    }
+}
