@@ -238,9 +238,16 @@ impl Delivery<'_> {
 
     fn by_channel(&self, signed_channel: Option<String>) -> (Option<String>, DuplicateKey) {
         let Some(channel) = signed_channel else {
-            // Unsigned, so good for looking an event up but not for telling events apart.
             let shown = self.request.payload().field("channel_id").or_else(|| self.header("mr-channel-id"));
-            return (shown, self.by_content(None));
+            // That channel is unsigned, so it tells events apart only where nothing signed can: two channels may have
+            // the same result, and to merge them would lose one. A callback URL names its channel.
+            let key = match (self.by_content(None), &shown) {
+                (DuplicateKey::Id(content), Some(channel)) if self.payload().field("callback_url").is_none() => {
+                    DuplicateKey::Id(format!("{channel}:{content}"))
+                }
+                (key, _) => key,
+            };
+            return (shown, key);
         };
         let kind = self.pick(self.verifier.provider.event_type).unwrap_or_default();
         let key = format!("{channel}:{kind}:{}", self.payload().field("event").unwrap_or_default());

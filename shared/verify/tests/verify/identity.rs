@@ -164,6 +164,21 @@ fn nothing_outside_modelrivers_data_counts_or_is_read() {
 }
 
 #[test]
+fn an_unsigned_modelriver_channel_counts_only_where_nothing_signed_names_one() {
+    let verifier = keyed("modelriver", "s");
+    let key = |channel: &str, data: &str| {
+        let sent = Sent::post(format!(r#"{{"channel_id":"{channel}","data":{data}}}"#))
+            .with("X-ModelRiver-Timestamp", &NOW.to_string())
+            .with("X-ModelRiver-Signature", &hex::encode(hmac("s", format!("{NOW}.{data}"))));
+        sent.event(&verifier).duplicate_key
+    };
+    let (plain, with_callback) = (r#"{"status":"success"}"#, r#"{"callback_url":"https://example.com/c"}"#);
+    assert_ne!(key("c", plain), key("d", plain));
+    assert_eq!(key("c", plain), key("c", plain));
+    assert_eq!(key("c", with_callback), key("d", with_callback));
+}
+
+#[test]
 fn a_modelriver_wrapper_that_is_signed_whole_passes_but_cannot_be_wrapped_again() {
     let (verifier, body) = (keyed("modelriver", "s"), r#"{"channel_id":"c","data":{"status":"success"}}"#);
     let sent = Sent::post(body)
