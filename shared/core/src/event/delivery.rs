@@ -45,6 +45,11 @@ impl Delivery {
 
     /// The body as steps read it.
     pub fn payload(&self) -> Payload {
+        if self.method == "GET" && self.body.is_empty() {
+            // A delivery by GET has in its query what a POST has in its form.
+            let form = HeaderValue::from_static("application/x-www-form-urlencoded");
+            return Payload::read(&HeaderMap::from_iter([(http::header::CONTENT_TYPE, form)]), self.query.as_bytes());
+        }
         let headers = self.header_map();
         match Provider::named(&self.provider) {
             Some(provider) => provider.payload(&headers, &self.body),
