@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub mod function;
 pub mod http_event;
 pub mod server;
 pub mod stack;

@@ -29,7 +29,11 @@ impl Stack {
     }
 
     pub async fn with(settings: &[(&str, &str)], extensions: Extensions) -> Self {
-        let mut embedded = Embedded::start(None, Clock::stopped(Timestamp::from_second(NOW).unwrap())).await.unwrap();
+        Self::at(NOW, settings, extensions).await
+    }
+
+    pub async fn at(now: i64, settings: &[(&str, &str)], extensions: Extensions) -> Self {
+        let mut embedded = Embedded::start(None, Clock::stopped(Timestamp::from_second(now).unwrap())).await.unwrap();
         embedded.variables.extend(settings.iter().map(|&(name, value)| (name.into(), value.into())));
         let mut backend = embedded.backend().unwrap();
         // `HOOKWEIR_TEST_DYNAMODB` runs the same tests against another DynamoDB on this machine.
