@@ -34,7 +34,8 @@ pub(crate) async fn run(
     let mut pass = Pass { backend, deadline, report, failure: None };
 
     let cutoff = now.before(age.unwrap_or(OVERDUE_AFTER));
-    let overdue = store.queued_by(cutoff, MOST_COUNTED).await?;
+    let due = store.queued_by(now, MOST_COUNTED).await?;
+    let overdue = up_to(&due, cutoff);
     if !overdue.is_empty() {
         // If the depth is unknown, a message too many is the safer mistake.
         let depth = backend.queue.depth().await.inspect_err(|error| tracing::warn!(%error, "assuming an empty queue"));
@@ -49,7 +50,8 @@ pub(crate) async fn run(
     }
 
     let horizon = age.map_or(now.after(LOOKAHEAD), |_| cutoff);
-    let parked = store.parked_until(horizon, MOST_COUNTED).await?;
+    let soon_due = store.parked_until(horizon.max(now), MOST_COUNTED).await?;
+    let parked = up_to(&soon_due, horizon);
     for marks in parked.chunks(100) {
         pass.requeue(marks, |event| event.state.parked && event.due_at() <= horizon).await?;
     }
@@ -57,11 +59,15 @@ pub(crate) async fn run(
     pass.failure.map_or(Ok(()), Err)?;
 
     // An alarm watches for this line to stop coming.
-    let waited = store.oldest_due().await?.map_or(0, |due| due.to(now).as_secs());
+    let waited = due.first().into_iter().chain(soon_due.first()).min().map_or(0, |mark| mark.time().to(now).as_secs());
     let values =
         [("RecoveryRuns", "Count", 1), ("Requeued", "Count", report.requeued), ("OldestWaiting", "Seconds", waited)];
     backend.metrics.emit(&[], &values, None);
     Ok(())
+}
+
+fn up_to(marks: &[Id], time: Timestamp) -> &[Id] {
+    &marks[..marks.partition_point(|mark| mark.time() <= time)]
 }
 
 /// Decides which overdue events get another message. They must be offered oldest first.
