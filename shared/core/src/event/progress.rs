@@ -103,6 +103,17 @@ impl Progress {
         self.history.last().is_some_and(|attempt| attempt.outcome == Outcome::Running)
     }
 
+    /// How many of the latest attempts in a row came to no end.
+    pub(crate) fn interruptions(&self) -> usize {
+        let unended = |attempt: &&Attempt| matches!(attempt.outcome, Outcome::Running | Outcome::Interrupted);
+        self.history.iter().rev().take_while(unended).count()
+    }
+
+    /// Whether a step or the failure handler may have killed the last worker that ran it.
+    pub(crate) fn is_suspect(&self) -> bool {
+        self.interruptions() > 0 || self.handler_starts > 0
+    }
+
     pub(crate) fn begin(&mut self, number: u32, now: Timestamp) {
         self.history.drain(..self.history.len().saturating_sub(HISTORY - 1));
         self.history.push(Attempt {

@@ -35,7 +35,9 @@ impl Run<'_> {
         self.note_interruption().await;
         let now = self.lease.now();
         let state = &mut self.lease.event.state;
-        if state.progress.handler_starts > 0 || !self.pipeline.retry.allows_more_than(state.attempt()) {
+        // A first interruption may be the work of another event in the batch, so it is never what fails this one.
+        let counted = state.attempt().saturating_sub(u32::from(state.progress.interruptions() == 1));
+        if state.progress.handler_starts > 0 || !self.pipeline.retry.allows_more_than(counted) {
             return self.give_up().await;
         }
         // Counted before the steps run, so that an event which kills its worker still runs out of attempts.
@@ -151,12 +153,12 @@ impl Run<'_> {
     async fn give_up(mut self) -> Result<(), Stop> {
         let starts = &mut self.lease.event.state.progress.handler_starts;
         if let Some(handler) = self.pipeline.on_failure.clone().filter(|_| *starts < MOST_HANDLER_STARTS) {
-            // Saved first: from here on, no worker runs the steps again.
-            *starts += 1;
-            let first_start = *starts == 1;
-            if first_start && self.deadline.usable() <= self.pipeline.timeout.min(self.deadline.budget() / 4) {
+            // Saved first either way: from here on, no worker runs the steps again.
+            if self.deadline.usable() <= self.pipeline.timeout.min(self.deadline.budget() / 4) {
+                *starts = (*starts).max(1);
                 return self.lease.release(Duration::ZERO).await;
             }
+            *starts += 1;
             self.lease.hold(self.deadline).await?;
             let cx = Context::new(self.scene.clone(), &self.lease.event, &handler.name);
             let limit = self.pipeline.timeout.min(self.deadline.usable());

@@ -59,7 +59,7 @@ impl Worker {
         // An event whose last worker died may have killed it. Such events run last and alone, so that the guilty one
         // does not use up the others' attempts.
         let (mut suspects, others): (Vec<_>, Vec<_>) =
-            events.into_iter().partition(|event| event.state.progress.is_open());
+            events.into_iter().partition(|event| event.state.progress.is_suspect());
         results.extend(join_all(others.into_iter().map(|event| self.work_on(event, &notifiers, deadline))).await);
         suspects.sort_by_key(|event| event.state.attempt());
         for event in suspects {
