@@ -59,6 +59,9 @@ function pause(on) {
   showLive(!on, on ? "Paused" : "Live");
 }
 
+/** What a control is known by when its part has been replaced. */
+const identify = (control) => control.getAttribute("href") ?? `${control.parentElement.id} ${control.textContent}`;
+
 /** Replaces a part, and keeps what the reader had opened, focused or selected in it. */
 function replace(part, fresh) {
   const selection = getSelection();
@@ -66,7 +69,6 @@ function replace(part, fresh) {
     return;
   }
   served.set(part.id, fresh.innerHTML);
-  const identify = (control) => control.getAttribute("href") ?? `${control.parentElement.id} ${control.textContent}`;
   const focused = part.contains(document.activeElement) ? identify(document.activeElement) : null;
   const opened = new Set([...part.querySelectorAll("details[open]")].map((details) => details.id));
   part.replaceChildren(...fresh.childNodes);

@@ -50,7 +50,7 @@ impl Admin {
     }
 
     /// For the local stack only, since URLs end up in logs: `GET /admin/sign-in?token=<admin token>` signs in.
-    /// Lambda's limit on the size of an answer is lifted too.
+    /// Lambda's limits on an answer's size and time are lifted too.
     pub fn with_sign_in_link(self) -> Self {
         Self { local: true, ..self }
     }
@@ -62,7 +62,7 @@ impl Admin {
             return refusal(StatusCode::BAD_REQUEST, "bad_request", "The request has no origin.");
         };
         let mut visit = Visit::new(self.backend.clone(), origin.clone(), &head.uri, body, !self.local);
-        let limit = origin.deadline.left().saturating_sub(TIME_TO_ANSWER);
+        let limit = if self.local { Duration::MAX } else { origin.deadline.left().saturating_sub(TIME_TO_ANSWER) };
         let answer = tokio::time::timeout(limit, self.answer(&mut visit, &head.method, &head.headers)).await;
         let answer = answer.unwrap_or_else(|_| Err(Error::Unavailable("the function ran out of time".into()).into()));
 

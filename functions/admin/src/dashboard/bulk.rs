@@ -71,7 +71,10 @@ async fn ask(visit: &Visit, action: Action) -> Result<Markup> {
                 dd { @if let Some(value) = fixed.text(name) { code { (visible(value)) } } @else { "Any" } }
             }
             dt { "Received" }
-            dd { @if let Some(since) = filter.since { "From " (exact(since)) " to " } @else { "Up to " } (exact(until)) }
+            dd {
+                @if let Some(since) = filter.since { "From " (exact(since)) " to " } @else { "Up to " }
+                (exact(until))
+            }
         }
         (post_form(visit, &visit.path, form))
     };
@@ -99,7 +102,8 @@ async fn work(visit: &Visit, action: Action, form: &Input) -> Result<Markup> {
     let content = html! {
         header { h2 { (capitalised(past)) " " (count(changed, "event")) @if round.next.is_some() { " so far" } } }
         @if let Some(next) = &round.next {
-            @let rest = form.only(&[&EVENT_FILTER[..], &["from"]].concat()).with("cursor", next).with("changed", changed);
+            @let same = form.only(&[&EVENT_FILTER[..], &["from"]].concat());
+            @let rest = same.with("cursor", next).with("changed", changed);
             (post_form(visit, &visit.path, html! {
                 (hidden_fields(&rest))
                 .body {

@@ -2,6 +2,7 @@
 //!
 //! Widths are percentages and heights are pixels, so the chart fills any screen without stretching its text.
 
+use hookweir::internal::Time;
 use maud::{Markup, html};
 
 use super::widgets::filtered;
@@ -30,6 +31,12 @@ pub(super) fn chart(visit: &Visit, overview: &Overview) -> Markup {
     html! {
         .chart {
             svg width="100%" height=(TOP + HEIGHT + 24.0) role="group" aria-label="Events by time and outcome" {
+                // Left blank, this stretch would read as a time without events.
+                @if let Some(cut_at) = overview.cut_at {
+                    @let uncounted = overview.since.to(cut_at).as_secs_f64() / overview.bucket_seconds as f64;
+                    rect.uncounted x="0" y=(TOP) width=(across(uncounted)) height=(HEIGHT) {}
+                    text x="8" y=(TOP + 18.0) { "Not counted" }
+                }
                 @for count in [0, top / 2, top] {
                     line x1="0" x2="100%" y1=(level(count) + 0.5) y2=(level(count) + 0.5) {}
                     text x="-10" y=(level(count) + 4.0) text-anchor="end" aria-hidden="true" { (number(count)) }

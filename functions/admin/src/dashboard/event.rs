@@ -7,7 +7,7 @@ use maud::{Markup, html};
 
 use super::layout::{self, heading};
 use super::widgets::{event_path, filtered, live_switch, notifier_path, pill, post_form, snippet, when};
-use super::wording::{bytes, count, exact, number, visible};
+use super::wording::{bytes, exact, number, visible};
 use super::{logs, request, timeline};
 use crate::problem::Result;
 use crate::visit::{Segment, Visit};
@@ -103,7 +103,7 @@ fn facts(visit: &Visit, detail: &Detail) -> Markup {
                 (number(event.duplicates))
                 @if let Some(last) = event.last_duplicate_at { ", the latest " (when(visit, last)) }
                 @if event.duplicates_differing > 0 {
-                    p.caution { (count(event.duplicates_differing, "duplicate")) " had a different body. Only the first body is kept." }
+                    p.caution { (number(event.duplicates_differing)) " had another body. Only the first is kept." }
                 }
             }
             dt { "Size" }

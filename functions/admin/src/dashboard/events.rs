@@ -7,7 +7,9 @@ use maud::{Markup, html};
 
 use super::layout::{self, heading};
 use super::notifiers::first_webhook;
-use super::widgets::{PERIODS, empty, event_path, labelled, live_switch, pager, pill, select, text_filter, when};
+use super::widgets::{
+    PERIODS, empty, event_path, labelled, live_switch, nothing_so_far, pager, pill, select, text_filter, when,
+};
 use super::wording::{capitalised, count, visible};
 use crate::input::{EVENT_FILTER, Input};
 use crate::problem::Result;
@@ -42,11 +44,13 @@ pub(super) async fn page(visit: Visit) -> Result<Response> {
                 @if !page.events.is_empty() {
                     (table(&visit, &page.events))
                 } @else if page.next.is_some() {
-                    (empty("No match so far", html! { p { "Each page searches only so far back. Choose Older to go on." } }))
+                    (nothing_so_far())
                 } @else if chosen.is_empty() && is_first_page {
                     (first_webhook(&visit, "No events yet", &notifiers))
                 } @else {
-                    (empty("No events match", html! { p { "Try a wider filter. In a type, " code { "*" } " stands for any text." } }))
+                    (empty("No events match", html! {
+                        p { "Try a wider filter. In a type, " code { "*" } " stands for any text." }
+                    }))
                 }
             }
             (pager(&visit, page.next.as_ref()))
@@ -61,7 +65,7 @@ async fn look_up(visit: &Visit, id: &str) -> Result<Response> {
         return Ok(visit.redirect(&event_path(&only.id)).into_response());
     }
     let advice = html! {
-        p { "Give a whole id, ours or the sender's. A delivery that was refused is no event: its notifier's page says why." }
+        p { "Give a whole id, ours or the sender's. A refused delivery is listed on its notifier's page instead." }
     };
     let title = html! { "Events with the id " code { (visible(&clip(id, 80))) } };
     let content = html! {
@@ -104,7 +108,9 @@ fn filters(visit: &Visit, chosen: &Input, filter: &EventFilter, notifiers: &[Reg
 pub(super) fn table(visit: &Visit, events: &[Event]) -> Markup {
     html! {
         table.rows {
-            thead { tr { th { "Event" } th { "Status" } th { "Notifier" } th.wide-only { "Sender's id" } th.end { "Received" } } }
+            thead { tr {
+                th { "Event" } th { "Status" } th { "Notifier" } th.wide-only { "Sender's id" } th.end { "Received" }
+            } }
             tbody {
                 @for event in events {
                     @let state = &event.state;

@@ -135,7 +135,15 @@ mod tests {
     #[test]
     fn digits_order_and_repeats_are_kept() {
         let source = r#"{"z":1.10,"a":[12345678901234567890123,{},[]],"z":"\\\"}"}"#;
-        let expected = "{\n  \"z\": 1.10,\n  \"a\": [\n    12345678901234567890123,\n    {},\n    []\n  ],\n  \"z\": \"\\\\\\\"}\"\n}";
+        let expected = r#"{
+  "z": 1.10,
+  "a": [
+    12345678901234567890123,
+    {},
+    []
+  ],
+  "z": "\\\"}"
+}"#;
         assert_eq!(shown(source), expected);
     }
 

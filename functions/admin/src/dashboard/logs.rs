@@ -7,7 +7,8 @@ use maud::{Markup, html};
 use super::highlight;
 use super::layout::{self, heading};
 use super::widgets::{
-    PERIODS, empty, event_path, filtered, hidden_fields, labelled, live_switch, pager, select, text_filter, when,
+    PERIODS, empty, event_path, filtered, hidden_fields, labelled, live_switch, nothing_so_far, pager, select,
+    text_filter, when,
 };
 use super::wording::visible;
 use crate::problem::Result;
@@ -41,7 +42,7 @@ pub(super) async fn page(visit: Visit) -> Result<Markup> {
                 @if !page.entries.is_empty() {
                     (entries(&visit, &page.entries, true))
                 } @else if page.next.is_some() {
-                    (empty("No match so far", html! { p { "Each page searches only so far back. Choose Older to go on." } }))
+                    (nothing_so_far())
                 } @else if query.is_empty() {
                     (empty("Nothing has been logged", html! {
                         p { "A step that fails writes an entry here. Your own steps can too:" }
@@ -69,7 +70,9 @@ pub(super) fn entries(visit: &Visit, entries: &[LogEntry], link_events: bool) ->
                     .about {
                         a.tag.failed[entry.log_type == LogType::ERROR]
                             href=(filtered(visit, PATH, &[("type", entry.log_type.as_str())])) { (entry.log_type) }
-                        a href=(filtered(visit, PATH, &[("subject", &entry.subject)])) { code { (visible(&entry.subject)) } }
+                        a href=(filtered(visit, PATH, &[("subject", &entry.subject)])) {
+                            code { (visible(&entry.subject)) }
+                        }
                         @if let Some(id) = entry.event_id.as_ref().filter(|_| link_events) {
                             a href=(visit.link(&event_path(id))) { "Open the event" }
                         }

@@ -14,7 +14,7 @@ use super::layout::{self, heading};
 use super::notifier_fields::NOT_SETTINGS;
 use super::notifiers::{first_webhook, provider_title, standing};
 use super::widgets::{filtered, labelled, live_switch, notifier_path, post_form, select, snippet, when};
-use super::wording::{bytes, count, exact, seconds, sentence, visible};
+use super::wording::{bytes, capitalised, count, exact, seconds, sentence, visible};
 use crate::problem::Result;
 use crate::visit::{Segment, Visit};
 
@@ -117,6 +117,9 @@ fn checks(notifier: &Notifier) -> Markup {
         Some(window) => format!("Merged within {}", seconds(window.into())),
         None => "By the provider's usual rule".to_owned(),
     };
+    // A preset's word on this holds only while its time check and its duplicate rule are left alone.
+    let is_usual = notifier.timestamp_tolerance.or(notifier.dedup_window).is_none() && notifier.event_id.is_none();
+    let stops_replays = preset.filter(|_| notifier.is_signed() && is_usual).map(Provider::stops_replays);
     let check = |name: &str, is_on: bool, detail: &str| html! { li.on[is_on] { strong { (name) } span { (detail) } } };
     html! {
         section.card {
@@ -125,8 +128,11 @@ fn checks(notifier: &Notifier) -> Markup {
                 (check("Signature", notifier.is_signed(), &signature))
                 @match notifier.timestamp_tolerance.filter(|_| notifier.is_signed()) {
                     Some(0) => (check("Timestamp", false, "Off")),
-                    Some(tolerance) => (check("Timestamp", true, &format!("Within {tolerance} s, if the provider sends one"))),
+                    Some(limit) => (check("Timestamp", true, &format!("Within {limit} s, where one is sent"))),
                     None => {}
+                }
+                @if let Some(answer) = stops_replays {
+                    (check("Stops captured requests", answer != "no", &capitalised(&answer)))
                 }
                 (check("Sender's address", notifier.checks_address(), &addresses))
                 (check("Duplicates", notifier.dedup_window != Some(0), &duplicates))
@@ -139,7 +145,7 @@ fn checks(notifier: &Notifier) -> Markup {
 /// What to look at first.
 fn advice(code: &str) -> &'static str {
     match code {
-        "signature_mismatch" => "Usually a wrong secret. The command hookweir verify can tell.",
+        "signature_mismatch" => "Usually a wrong secret. Try hookweir verify.",
         "signature_missing" | "signature_malformed" => "Is the provider right, and does the sender have a secret?",
         "timestamp_missing" => "The sender left its timestamp out. Is the provider right?",
         "timestamp_outside_window" => "An old request sent again, or a wrong clock.",
@@ -208,7 +214,10 @@ fn upkeep(visit: &Visit, path: &str) -> Markup {
     html! {
         section.card {
             details.disclosure { summary { "Rotate the token" } (post_form(visit, &format!("{path}/rotate"), rotate)) }
-            details.disclosure { summary { "Remove this notifier" } (post_form(visit, &format!("{path}/remove"), remove)) }
+            details.disclosure {
+                summary { "Remove this notifier" }
+                (post_form(visit, &format!("{path}/remove"), remove))
+            }
         }
     }
 }

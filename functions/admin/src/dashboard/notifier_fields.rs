@@ -87,13 +87,18 @@ pub(super) fn fill(view: &Attributes) -> Input {
     let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), Into::into);
     let text = |field: &Field| match (field.kind, view.get(field.name)?) {
         (Kind::Secret, _) | (Kind::Flag, Value::Bool(false)) => None,
-        (Kind::Lines, Value::Array(lines)) => Some(lines.iter().map(plain).collect::<Vec<_>>().join("\n")),
+        // An empty list admits nobody, so it must not look like a blank field, which admits all.
+        (Kind::Lines, Value::Array(lines)) if !lines.is_empty() => {
+            Some(lines.iter().map(plain).collect::<Vec<_>>().join("\n"))
+        }
         (_, value) => Some(plain(value)),
     };
+    // A menu always sends a value, which must not count as a change.
+    let default = (!view.contains_key("provider")).then(|| ("provider", "omnievent".to_owned()));
     let mut others = view.clone();
     others.retain(|name, _| is_other(name));
     let others = (!others.is_empty()).then(|| (OTHERS, format!("{:#}", Value::Object(others))));
-    let texts = all().filter_map(|field| Some((field.name, text(field)?))).chain(others);
+    let texts = all().filter_map(|field| Some((field.name, text(field)?))).chain(default).chain(others);
     texts.fold(Input::default(), |form, (name, text)| form.with(&shown(name), &text).with(name, text))
 }
 

@@ -14,7 +14,7 @@ use crate::problem::{Problem, Result};
 use crate::visit::{Segment, Visit};
 
 pub(super) async fn blank(visit: Visit) -> Markup {
-    page(&visit, None, &Input::default(), None)
+    page(&visit, None, &fill(&Attributes::new()), None)
 }
 
 pub(super) async fn filled(visit: Visit, Segment(name): Segment) -> Result<Markup> {
@@ -63,7 +63,10 @@ fn page(visit: &Visit, old: Option<&Registered>, form: &Input, problem: Option<&
         .stack.narrow {
             @if let Some(problem) = problem {
                 .notice.bad role="alert" {
-                    strong { "Nothing was saved." @if typed_a_secret { " Secrets are never sent back, so enter them again." } }
+                    strong {
+                        "Nothing was saved."
+                        @if typed_a_secret { " Secrets are never sent back, so enter them again." }
+                    }
                     p.message { (visible(&sentence(&problem.sentence))) }
                 }
             }
@@ -111,14 +114,18 @@ fn control(field: &Field, form: &Input, view: &Attributes) -> Markup {
             @match field.kind {
                 Kind::Provider => (providers(text)),
                 Kind::Text | Kind::Number => {
-                    input id=(name) name=(name) value=[text] inputmode=[(field.kind == Kind::Number).then_some("numeric")]
+                    input id=(name) name=(name) value=[text]
+                        inputmode=[(field.kind == Kind::Number).then_some("numeric")]
                         autocomplete="off" autocapitalize="off" spellcheck="false" aria-describedby=(hint);
                 }
                 Kind::Lines => {
-                    textarea id=(name) name=(name) rows="2" spellcheck="false" aria-describedby=(hint) { (text.unwrap_or_default()) }
+                    textarea id=(name) name=(name) rows="2" spellcheck="false" aria-describedby=(hint) {
+                        (text.unwrap_or_default())
+                    }
                 }
                 Kind::Flag => {
-                    input id=(name) name=(name) type="checkbox" value="true" checked[text.is_some()] aria-describedby=(hint);
+                    input id=(name) name=(name) type="checkbox" value="true" checked[text.is_some()]
+                        aria-describedby=(hint);
                 }
                 Kind::Secret => (secret(field, form, view.get(name), &hint)),
             }
@@ -131,7 +138,7 @@ fn control(field: &Field, form: &Input, view: &Attributes) -> Markup {
 fn providers(chosen: Option<&str>) -> Markup {
     let presets = Provider::all().iter().map(|provider| (provider.name(), provider.title()));
     let options: Vec<_> = presets.chain([("custom", "Custom scheme")]).collect();
-    select("provider", chosen.or(Some("omnievent")), &options)
+    select("provider", chosen, &options)
 }
 
 /// `masked` is the secret as a view has it, if there is one.

@@ -48,7 +48,7 @@ fn row(visit: &Visit, registered: &Registered) -> Markup {
                     @if notifier.is_signed() { span.tag { "Signature" } }
                     @if notifier.checks_address() { span.tag { "Address list" } }
                     @if !notifier.is_signed() && !notifier.checks_address() {
-                        @if notifier.public { span.tag.retrying { "Nothing: public" } } @else { span.tag { "Secret URL" } }
+                        span.tag.warning[notifier.public] { @if notifier.public { "Nothing" } @else { "Secret URL" } }
                     }
                 }
             }
@@ -75,9 +75,10 @@ pub(super) fn first_webhook(visit: &Visit, title: &str, notifiers: &[Registered]
     let easiest = usable.min_by_key(|notifier| (notifier.is_signed(), notifier.checks_address()));
     let advice = html! {
         @match easiest.and_then(|notifier| Some((notifier.url(visit.public_url())?, notifier))) {
-            Some((url, notifier)) if notifier.is_signed() => {
-                p { "Give the sender the URL of " b { (notifier.name) } ", and have it send a test event." }
-                (snippet("first-webhook", &url))
+            Some((_, notifier)) if notifier.is_signed() => {
+                p { "Have the sender of " b { (notifier.name) } " send a test event, or sign one from a terminal." }
+                @let stack = if visit.in_lambda { " --stack NAME" } else { "" };
+                (snippet("first-webhook", &format!("hookweir send {}{stack}", notifier.name)))
             }
             Some((url, notifier)) => {
                 p { "Send a webhook to " b { (notifier.name) } " from a terminal, and it will appear here." }

@@ -96,15 +96,18 @@ fn figures(visit: &Visit, overview: &Overview) -> Markup {
 
 fn activity(visit: &Visit, overview: &Overview) -> Markup {
     let since = overview.since.to_string();
+    let present = overview.totals.by_outcome().into_iter().rev().filter(|(_, total)| *total > 0);
     html! {
         header {
             h2 { "Events by outcome" }
             ul.legend {
-                @for (outcome, total) in overview.totals.by_outcome().into_iter().rev().filter(|(_, total)| *total > 0) {
+                @for (outcome, total) in present {
                     li class=(outcome) {
                         // Waiting is three statuses, so no one filter shows it.
                         @let list = filtered(visit, "/admin/events", &[("status", outcome), ("since", &since)]);
-                        a href=[(outcome != "waiting").then_some(list)] { (capitalised(outcome)) " " b { (number(total)) } }
+                        a href=[(outcome != "waiting").then_some(list)] {
+                            (capitalised(outcome)) " " b { (number(total)) }
+                        }
                     }
                 }
             }
@@ -133,7 +136,9 @@ fn failing(visit: &Visit, overview: &Overview) -> Markup {
                 (empty("Nothing is failing", html! { p { "No event has failed or is being retried." } }))
             } @else {
                 table.rows {
-                    thead { tr { th { "Latest error" } th { "Status" } th { "Notifier" } th { "Events" } th.end { "Received" } } }
+                    thead { tr {
+                        th { "Latest error" } th { "Status" } th { "Notifier" } th { "Events" } th.end { "Received" }
+                    } }
                     tbody { @for cause in &overview.failing { (cause_row(visit, cause)) } }
                 }
             }

@@ -29,7 +29,9 @@ pub(super) fn payload(visit: &Visit, id: &Id, delivery: &Delivery) -> Markup {
             header {
                 h2 { "Payload" small { (format) " · " (bytes(delivery.body.len())) } }
                 .actions {
-                    @if !is_cut && !matches!(format, Format::Binary | Format::Empty) { (copy_button("payload", "Copy")) }
+                    @if !is_cut && !matches!(format, Format::Binary | Format::Empty) {
+                        (copy_button("payload", "Copy"))
+                    }
                     @if can_download {
                         a.button.small href=(visit.link(&format!("{}/body", event_path(id)))) { "Download" }
                     }
@@ -56,7 +58,7 @@ pub(super) fn payload(visit: &Visit, id: &Id, delivery: &Delivery) -> Markup {
                 footer {
                     @if format != Format::Json { "Shown as the JSON that steps read. " }
                     "The download has the exact bytes."
-                    span.scripted { " Click a field's name to copy its path, or use the arrow keys and Enter." }
+                    span.scripted { " Click a name, or use ↓ and Enter, to copy its path." }
                 }
             }
         }
@@ -100,7 +102,7 @@ pub(super) fn as_curl(id: &Id, delivery: &Delivery, url: &str) -> Markup {
             }
             footer {
                 "The same bytes, to the notifier's URL, which may hold its token. Masked headers are left out."
-                @if delivery.body.len() > curl::LARGEST_INLINE { " Download the body first: curl reads it from that file." }
+                @if delivery.body.len() > curl::LARGEST_INLINE { " Download the body first: curl reads that file." }
             }
         }
     }

@@ -54,7 +54,9 @@ pub(super) fn timeline(visit: &Visit, detail: &Detail) -> Markup {
 fn steps<'a>(steps: impl Iterator<Item = &'a StepView>, attempt: Option<&Attempt>) -> Markup {
     let (failed, done): (Vec<_>, Vec<_>) = steps.partition(|step| step.error.is_some());
     let failure = attempt.and_then(|attempt| attempt.failure.as_ref());
-    let line = |name: &str, duration: Option<u64>| html! { code { (name) } span { (duration.map(milliseconds).unwrap_or_default()) } };
+    let line = |name: &str, duration: Option<u64>| {
+        html! { code { (name) } span { (duration.map(milliseconds).unwrap_or_default()) } }
+    };
     html! {
         @if !done.is_empty() || failure.is_some() {
             ul.steps {

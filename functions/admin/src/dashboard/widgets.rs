@@ -25,6 +25,11 @@ pub(super) fn empty(title: &str, advice: Markup) -> Markup {
     html! { .empty { h2 { (title) } (advice) } }
 }
 
+/// For a page whose filter matched nothing within the effort that one request may make.
+pub(super) fn nothing_so_far() -> Markup {
+    empty("No match so far", html! { p { "Each page searches only so far back. Choose Older to go on." } })
+}
+
 /// Copies the text of the element with the id `source`.
 pub(super) fn copy_button(source: &str, label: &str) -> Markup {
     html! { button.small.scripted type="button" data-copy=(source) { (label) } }
