@@ -51,8 +51,10 @@ impl Call {
     }
 }
 
+type Sent = (HttpRequest, oneshot::Sender<Response>);
+
 #[derive(Clone, Debug, Default)]
-pub(super) struct Wire(Arc<Mutex<Vec<(HttpRequest, oneshot::Sender<Response>)>>>);
+pub(super) struct Wire(Arc<Mutex<Vec<Sent>>>);
 
 impl Wire {
     /// `base` with this client. Its retry policy stays, but takes no time.
@@ -72,7 +74,7 @@ impl Wire {
 
     /// The requests that have been made since this was last asked.
     pub(super) fn take(&self) -> Vec<Call> {
-        let read = |(request, reply): (HttpRequest, _)| {
+        let read = |(request, reply): Sent| {
             let header = |name: &str| request.headers().get(name).unwrap();
             let count =
                 |name| header("amz-sdk-request").split("; ").find_map(|field| field.strip_prefix(name)).unwrap();
