@@ -110,6 +110,7 @@ Rules:
 
 Conditions:
   HasPublicBaseUrl: !Not [!Equals [!Ref PublicBaseUrl, ""]]
+  HasUsualConcurrency: !Equals [!Ref ProcessorConcurrency, "5"]
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
 
 Globals:
@@ -266,7 +267,9 @@ Resources:
             BatchSize: 10
             FunctionResponseTypes: [ReportBatchItemFailures]
             # Not reserved concurrency, whose throttles would use up a message's receives.
-            ScalingConfig: {MaximumConcurrency: !Ref ProcessorConcurrency}
+            ScalingConfig:
+              # The default is spelled out for MiniStack, which takes a parameter for text here and then stops polling.
+              MaximumConcurrency: !If [HasUsualConcurrency, 5, !Ref ProcessorConcurrency]
 
   ProcessorRole:
     Type: AWS::IAM::Role
@@ -417,7 +420,7 @@ Resources:
       LoggingConfig: {LogGroup: !Ref AdminLogGroup}
       Environment:
         Variables:
-          HOOKWEIR_ADMIN_TOKEN: !Sub secretsmanager:${AdminTokenSecret}
+          HOOKWEIR_ADMIN_TOKEN: !Sub secretsmanager:${AdminTokenSecret.Id}
       Events:
         Home:
           Type: HttpApi
@@ -469,7 +472,7 @@ Resources:
                 Resource: !GetAtt Queue.Arn
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: !Ref AdminTokenSecret
+                Resource: !GetAtt AdminTokenSecret.Id
               - Effect: Allow
                 Action: [logs:CreateLogStream, logs:PutLogEvents]
                 Resource: !GetAtt AdminLogGroup.Arn
@@ -480,6 +483,7 @@ Resources:
       LogGroupName: !Sub /aws/lambda/${AWS::StackName}/admin
       RetentionInDays: !Ref LogRetentionDays
 
+  # Its Id is its ARN. So is its Ref on AWS, but not on MiniStack.
   AdminTokenSecret:
     Type: AWS::SecretsManager::Secret
     Properties:
@@ -661,37 +665,28 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmDescription: A sender was answered 5xx, so its webhook is not stored. The receiver's log says why.
-      # The receiver counts its own 5xx answers. Only Lambda can count the requests that it never got to answer.
-      Metrics:
-        - Id: unavailable
-          ReturnData: false
-          MetricStat:
-            Metric:
-              Namespace: !Sub Hookweir/${AWS::StackName}
-              MetricName: Unavailable
-            Stat: Sum
-            Period: 300
-        - Id: crashed
-          ReturnData: false
-          MetricStat:
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref ReceiverFunction}]
-            Stat: Sum
-            Period: 300
-        - Id: throttled
-          ReturnData: false
-          MetricStat:
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Throttles
-              Dimensions: [{Name: FunctionName, Value: !Ref ReceiverFunction}]
-            Stat: Sum
-            Period: 300
-        - Id: total
-          Label: 5xx answers
-          Expression: FILL(unavailable, 0) + FILL(crashed, 0) + FILL(throttled, 0)
+      Namespace: !Sub Hookweir/${AWS::StackName}
+      MetricName: Unavailable
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  # The receiver cannot count the requests that it never got to answer.
+  GatewayErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: >-
+        The gateway answered 5xx. If the receiver's own alarm is quiet, a function crashed, timed out or was throttled,
+        or the answer was the admin function's. The access log says which.
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{Name: ApiId, Value: !Ref Api}]
+      Statistic: Sum
+      Period: 300
       EvaluationPeriods: 1
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
@@ -722,7 +717,7 @@ Outputs:
     Value: !Sub ${Api.ApiEndpoint}/admin
   AdminTokenSecret:
     Description: The ARN of the secret that holds the admin token
-    Value: !Ref AdminTokenSecret
+    Value: !GetAtt AdminTokenSecret.Id
   ApiId:
     Description: The HTTP API, to map a custom domain to
     Value: !Ref Api
