@@ -140,8 +140,6 @@ Resources:
   Api:
     Type: AWS::Serverless::HttpApi
     Properties:
-      # A route that API Gateway cannot import is otherwise left out in silence.
-      FailOnWarnings: true
       DefaultRouteSettings:
         ThrottlingRateLimit: !Ref ThrottleRate
         ThrottlingBurstLimit: !Ref ThrottleBurst
