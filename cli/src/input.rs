@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use encoding_rs::{Encoding, UTF_8};
 use hookweir::Timestamp;
-use hookweir::internal::Time;
+use hookweir::internal::{parse_duration, parse_time};
 
 /// The file's exact bytes, or for `-` those of standard input.
 pub(crate) fn bytes(path: &Path) -> Result<Vec<u8>> {
@@ -38,20 +38,17 @@ pub(crate) fn secrets() -> Result<Vec<String>> {
     Ok(secrets)
 }
 
-/// `90`, `90s`, `15m`, `2h` or `7d`.
+/// `90s`, `15m`, `2h`, `7d`, or plain seconds.
 pub(crate) fn duration(text: &str) -> Result<Duration> {
-    let (number, unit) = text.split_at(text.find(|character: char| !character.is_ascii_digit()).unwrap_or(text.len()));
-    let unit = [("", 1), ("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)].into_iter().find(|(name, _)| *name == unit);
-    let seconds = number.parse::<u64>().ok().zip(unit).and_then(|(number, (_, seconds))| number.checked_mul(seconds));
-    seconds.map(Duration::from_secs).context("write a length of time such as 90s, 15m, 2h or 7d")
+    let seconds = || text.parse().ok().map(Duration::from_secs);
+    parse_duration(text).or_else(seconds).context("write a length of time such as 90s, 15m, 2h or 7d")
 }
 
-/// A time with an offset, a date (which begins at midnight UTC), Unix seconds, or how long ago.
+/// How long ago, a date, a time, or Unix seconds as a signature's header has them.
 pub(crate) fn time(text: &str) -> Result<Timestamp> {
-    if let Ok(second) = text.parse() {
-        return Timestamp::from_second(second).context("that is too large for Unix seconds");
-    }
-    let moment = text.parse().or_else(|_| format!("{text}T00:00:00Z").parse()).ok();
-    let ago = || duration(text).ok().map(|ago| Timestamp::now().before(ago));
-    moment.or_else(ago).context("write how long ago (2h, 7d), a date (2026-12-01) or a time (2026-12-01T09:30:00Z)")
+    // A short number is more likely an age without its unit than a day in 1970.
+    let unix = text.parse().ok().filter(|second| *second >= 1_000_000_000);
+    let time =
+        unix.and_then(|second| Timestamp::from_second(second).ok()).or_else(|| parse_time(text, Timestamp::now()));
+    time.context("write how long ago (2h, 7d), a date (2026-12-01) or a time (2026-12-01T09:30:00Z)")
 }

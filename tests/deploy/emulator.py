@@ -13,7 +13,6 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import boto3
-
 from processes import free_port, run, server
 
 STACK = "hookweir-test"

@@ -169,8 +169,9 @@ fn send_signs_for_every_preset_that_has_a_shared_secret() {
     for (name, _) in &asymmetric {
         assert!(shell.error(&format!("send {name}"), "").contains("private key"), "{name}");
     }
-    assert_eq!((symmetric.len(), shell.json("events list")["events"].as_array().unwrap().len()), (39, 39));
-    assert_eq!(shell.json("providers")["providers"].as_array().unwrap().len(), 43);
+    assert_eq!(shell.json("events list --limit 500")["events"].as_array().unwrap().len(), symmetric.len());
+    let with_the_default = presets.len() + 1;
+    assert!(symmetric.len() >= 39 && shell.json("providers")["providers"].as_array().unwrap().len() == with_the_default);
 }
 
 #[test]

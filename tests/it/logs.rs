@@ -32,7 +32,8 @@ async fn queries_narrow_by_subject_type_time_and_metadata_newest_first_over_page
         stack.advance(1);
     }
     let second = |n| start + std::time::Duration::from_secs(n);
-    let cases: [(LogQuery, fn(&u32) -> bool); 5] = [
+    type Wanted = fn(&u32) -> bool;
+    let cases: [(LogQuery, Wanted); 5] = [
         (LogQuery::new(), |_| true),
         (LogQuery::new().subject("order:1"), |n| n % 3 == 1),
         (LogQuery::new().subject("order:1").log_type(AUDIT), |n| n % 6 == 4),

@@ -3,17 +3,17 @@
 mod support;
 
 mod admin;
-mod faults;
-mod receiving;
 mod binaries;
 mod command;
 mod duplicates;
+mod faults;
 mod logs;
 mod notifiers;
 mod outbound;
 mod pipelines;
+mod receiving;
 mod recovery;
 mod retention;
 mod senders;
-mod template;
 mod stored_format;
+mod template;

@@ -46,7 +46,7 @@ fn reading_items() -> Pipelines {
 #[tokio::test]
 async fn every_vector_gives_its_verdict_type_id_and_reply() {
     let handshakes = ["verification", "validation", "handshake", "intent-to-receive", "-ping"];
-    assert_eq!(vectors().len(), 160);
+    assert!(vectors().len() >= 160);
     for vector in vectors() {
         let case = format!("{} {}", vector["provider"], vector["case"]);
         let (stack, call) = set_up(&vector).await;

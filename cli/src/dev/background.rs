@@ -9,19 +9,27 @@ use hookweir_cleanup::Task;
 use hookweir_processor::Processor;
 use tokio::sync::Semaphore;
 
+use super::server::Routes;
+
 /// As the template has them.
 const BATCH_SIZE: usize = 10;
 const PROCESSOR_TIME: Duration = Duration::from_secs(120);
 
 const BATCHES_AT_ONCE: usize = 16;
+const BURST: usize = 8;
+const PAUSE_IN_A_BURST: Duration = Duration::from_millis(100);
 const REDELIVER_AFTER: Duration = Duration::from_secs(5);
 const RECOVER_EVERY: Duration = Duration::from_secs(30);
 const RECOVERIES_BETWEEN_RETENTIONS: u64 = 120;
 
 /// Runs until it is dropped.
-pub(super) async fn process(queue: &LocalQueue, processor: Arc<Processor>) -> Result<()> {
+pub(super) async fn process(queue: &LocalQueue, processor: Arc<Processor>, routes: &Routes) -> Result<()> {
     let places = Arc::new(Semaphore::new(BATCHES_AT_ONCE));
     loop {
+        // One disk serves both. Senders give up and the queue does not, so in a burst the senders go first.
+        if routes.requests_under_way() >= BURST {
+            tokio::time::sleep(PAUSE_IN_A_BURST).await;
+        }
         let place = places.clone().acquire_owned().await?;
         let (batch, queue, processor) = (queue.receive(BATCH_SIZE).await, queue.clone(), processor.clone());
         tokio::spawn(async move {

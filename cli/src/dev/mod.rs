@@ -14,9 +14,8 @@ use anyhow::{Result, anyhow, ensure};
 use clap::Args;
 use hookweir::Pipelines;
 use hookweir::internal::{Clock, Embedded, Variables};
-use hookweir_admin::Admin;
 use hookweir_processor::Processor;
-use hookweir_receiver::{Extensions, Receiver};
+use hookweir_receiver::Extensions;
 use tokio::net::TcpListener;
 
 use self::folder::Folder;
@@ -64,18 +63,14 @@ impl Options {
         backend.secrets = local_secrets(&backend).await;
         let processor = Arc::new(Processor::new(backend.clone(), pipelines.clone(), &environment)?);
         let extensions = if self.inline { extensions.inline(pipelines) } else { extensions };
-        let routes = Routes {
-            receiver: Receiver::new(backend.clone(), extensions).cache_for(NOTIFIER_CACHE),
-            admin: Admin::new(backend.clone()).with_sign_in_link(),
-            backend: backend.clone(),
-        };
+        let routes = Routes::new(backend.clone(), extensions);
 
         let waiting = hookweir_cleanup::rebuild_queue(&backend).await?;
         folder.publish(&embedded.variables)?;
         welcome::print(&backend, &url, &folder, waiting).await?;
         tokio::select! {
-            served = routes.serve(listener) => served,
-            never = background::process(&embedded.queue, processor) => never,
+            served = routes.clone().serve(listener) => served,
+            never = background::process(&embedded.queue, processor, &routes) => never,
             never = background::clean_up(&embedded, &backend) => never,
             interrupted = tokio::signal::ctrl_c() => Ok(interrupted?),
         }

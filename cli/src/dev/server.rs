@@ -14,7 +14,7 @@ use futures_util::StreamExt;
 use hookweir::Error;
 use hookweir::internal::{Attributes, Backend, Deadline, LARGEST_BODY_LIMIT, Name, Origin, refusal};
 use hookweir_admin::Admin;
-use hookweir_receiver::{Receiver, Refused};
+use hookweir_receiver::{Extensions, Receiver, Refused};
 use http::{Method, Request, Response, StatusCode};
 use tokio::net::TcpListener;
 
@@ -23,19 +23,35 @@ use crate::verify::Suspect;
 const REQUEST_TIME: Duration = Duration::from_secs(120);
 
 pub(super) struct Routes {
-    pub(super) receiver: Receiver,
-    pub(super) admin: Admin,
-    pub(super) backend: Backend,
+    receiver: Receiver,
+    admin: Admin,
+    backend: Backend,
+    /// Each request holds a clone while it is being answered.
+    under_way: Arc<()>,
 }
 
 impl Routes {
-    pub(super) async fn serve(self, listener: TcpListener) -> Result<()> {
+    pub(super) fn new(backend: Backend, extensions: Extensions) -> Arc<Self> {
+        Arc::new(Self {
+            receiver: Receiver::new(backend.clone(), extensions).cache_for(super::NOTIFIER_CACHE),
+            admin: Admin::new(backend.clone()).with_sign_in_link(),
+            backend,
+            under_way: Arc::default(),
+        })
+    }
+
+    pub(super) fn requests_under_way(&self) -> usize {
+        Arc::strong_count(&self.under_way) - 1
+    }
+
+    pub(super) async fn serve(self: Arc<Self>, listener: TcpListener) -> Result<()> {
         let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));
-        let router = Router::new().fallback(gateway).with_state(Arc::new(self));
+        let router = Router::new().fallback(gateway).with_state(self);
         Ok(axum::serve(listener, router.into_make_service_with_connect_info::<SocketAddr>()).await?)
     }
 
     async fn answer(&self, request: Request<Bytes>) -> Response<Bytes> {
+        let _counted = self.under_way.clone();
         match request.uri().path() {
             "/" => return redirect_to_dashboard(),
             path if path == "/admin" || path.starts_with("/admin/") => return self.admin.handle(request).await,

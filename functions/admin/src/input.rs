@@ -4,10 +4,8 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
-use hookweir::internal::{Attributes, EventFilter, ReplayFrom, Time, clip};
+use hookweir::internal::{Attributes, EventFilter, ReplayFrom, clip, parse_time};
 use hookweir::{Error, LogQuery, Timestamp};
-use jiff::civil::DateTime;
-use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use crate::problem::{Problem, Result};
@@ -122,7 +120,9 @@ impl Input {
     }
 
     pub(crate) fn time(&self, name: &str, now: Timestamp) -> Result<Option<Timestamp>> {
-        self.read(name, "a time such as 2026-01-31T09:00:00Z, or an age such as 15m, 24h or 7d", |text| time(text, now))
+        self.read(name, "a time such as 2026-01-31T09:00:00Z, or an age such as 15m, 24h or 7d", |text| {
+            parse_time(text, now)
+        })
     }
 
     pub(crate) fn replay_from(&self) -> Result<ReplayFrom> {
@@ -155,33 +155,5 @@ impl Input {
         query = self.time("until", now)?.into_iter().fold(query, LogQuery::until);
         query = self.parsed("cursor")?.into_iter().fold(query, LogQuery::cursor);
         Ok(metadata.into_iter().fold(query, |query, (key, value)| query.metadata(key, value)))
-    }
-}
-
-/// A time without an offset is in UTC.
-fn time(text: &str, now: Timestamp) -> Option<Timestamp> {
-    let age = [('s', 1), ('m', 60), ('h', 3600), ('d', 86_400)]
-        .into_iter()
-        .find_map(|(unit, seconds)| text.strip_suffix(unit)?.parse::<u64>().ok()?.checked_mul(seconds));
-    age.map(|seconds| now.before(Duration::from_secs(seconds)))
-        .or_else(|| text.parse().ok())
-        // The plus of an offset that was not escaped arrives as a space.
-        .or_else(|| text.replace(' ', "+").parse().ok())
-        .or_else(|| TimeZone::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_time_is_an_instant_or_an_age() {
-        let now = "2026-01-02T00:00:00Z".parse().unwrap();
-        for text in ["24h", "1d", "2026-01-01", "2026-01-01T00:00", "2026-01-01T02:00:00 02:00", "2026-01-01T00:00Z"] {
-            assert_eq!(time(text, now), "2026-01-01T00:00:00Z".parse().ok(), "{text}");
-        }
-        for text in ["yesterday", "-1h", "h", "18446744073709551615d"] {
-            assert_eq!(time(text, now), None, "{text}");
-        }
     }
 }

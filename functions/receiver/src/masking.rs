@@ -3,8 +3,9 @@
 use hookweir::internal::MASK;
 use http::HeaderMap;
 
-const CREDENTIAL_WORDS: [&str; 9] =
-    ["authorization", "cookie", "token", "secret", "password", "credential", "api-key", "apikey", "access-key"];
+/// A header is masked if a word of its name ends so, as in `X-Api-Key` or `X-AuthToken`.
+const CREDENTIAL_ENDINGS: [&str; 8] =
+    ["authorization", "cookie", "token", "secret", "password", "credential", "credentials", "key"];
 /// A shorter secret could occur in an innocent header by chance.
 const SHORTEST_SOUGHT: usize = 8;
 
@@ -33,10 +34,9 @@ impl Mask {
     }
 
     fn hides(&self, name: &str) -> bool {
-        let dashed = name.replace('_', "-");
-        let sounds_secret = CREDENTIAL_WORDS.iter().any(|word| dashed.contains(word))
-            || dashed.split('-').any(|part| part == "auth")
-            || dashed.ends_with("-key");
+        let sounds_secret = name
+            .split(['-', '_'])
+            .any(|part| part == "auth" || CREDENTIAL_ENDINGS.iter().any(|word| part.ends_with(word)));
         sounds_secret && !name.contains("idempotency") || self.headers.iter().any(|header| header == name)
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use aws_config::stalled_stream_protection::StalledStreamProtectionConfig;
 use aws_config::timeout::TimeoutConfig;
 use aws_config::{BehaviorVersion, ConfigLoader, SdkConfig};
 
@@ -22,7 +23,9 @@ pub fn aws_loader() -> ConfigLoader {
         .operation_timeout(Duration::from_secs(8));
     // Pinned, so that an upgrade of the SDK does not change how calls are retried.
     #[allow(deprecated)]
-    aws_config::defaults(BehaviorVersion::v2026_12_14()).timeout_config(timeouts.build())
+    let loader = aws_config::defaults(BehaviorVersion::v2026_12_14()).timeout_config(timeouts.build());
+    // The time-outs end a stalled call sooner, and watching each body's throughput costs CPU on every call.
+    loader.stalled_stream_protection(StalledStreamProtectionConfig::disabled())
 }
 
 /// Everything outside the process. Cheap to clone.

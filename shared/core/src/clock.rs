@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
 use tokio::time::Instant;
 
 /// The system's clock, or one that a test moves.
@@ -70,6 +72,20 @@ pub const fn days(count: u64) -> Duration {
     Duration::from_secs(count.saturating_mul(86_400))
 }
 
+/// A length of time as people type it: `90s`, `15m`, `2h` or `7d`.
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    let seconds = |(unit, seconds)| text.strip_suffix(unit)?.parse::<u64>().ok()?.checked_mul(seconds);
+    [('s', 1), ('m', 60), ('h', 3600), ('d', 86_400)].into_iter().find_map(seconds).map(Duration::from_secs)
+}
+
+/// A time as people type it: how long ago, a date, or a date and time. Without an offset it is in UTC.
+pub fn parse_time(text: &str, now: Timestamp) -> Option<Timestamp> {
+    let in_utc = || TimeZone::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
+    // The plus of an offset that was not escaped in a URL arrives as a space.
+    let with_offset = || text.parse().or_else(|_| text.replace(' ', "+").parse()).ok();
+    parse_duration(text).map(|age| now.before(age)).or_else(with_offset).or_else(in_utc)
+}
+
 /// When an invocation will be ended.
 #[derive(Clone, Copy, Debug)]
 pub struct Deadline {
@@ -112,6 +128,17 @@ impl Deadline {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_time_is_an_instant_or_an_age() {
+        let now = "2026-01-02T00:00:00Z".parse().unwrap();
+        for text in ["24h", "1d", "2026-01-01", "2026-01-01T00:00", "2026-01-01T02:00:00 02:00", "2026-01-01T00:00Z"] {
+            assert_eq!(parse_time(text, now), "2026-01-01T00:00:00Z".parse().ok(), "{text}");
+        }
+        for text in ["yesterday", "-1h", "h", "18446744073709551615d"] {
+            assert_eq!(parse_time(text, now), None, "{text}");
+        }
+    }
 
     #[test]
     fn an_emulators_deadline_in_1970_leaves_time_to_work() {

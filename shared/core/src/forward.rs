@@ -74,8 +74,10 @@ impl Target {
             return Ok(json!({ "status": status.as_u16() }));
         }
         let (body, _) = read_up_to(&mut response, 300).await.unwrap_or_default();
-        let message = format!("the forward_url answered {status} {}", String::from_utf8_lossy(&body).trim());
-        let message = message.trim_end();
+        let message = match String::from_utf8_lossy(&body).trim() {
+            "" => format!("the forward_url answered {status}"),
+            said => format!("the forward_url answered {status}: {said}"),
+        };
         Err(match retry_after(response.headers(), cx.now()) {
             _ if status == StatusCode::GONE => StepError::permanent(message),
             Some(wait) => StepError::retry_after(wait, message),

@@ -65,7 +65,7 @@ pub use crate::pipeline::{BatchItem, Context, Pipeline, Pipelines, Retry, StepEr
 #[doc(hidden)]
 pub mod internal {
     pub use crate::backend::{Backend, aws_loader, run_function};
-    pub use crate::clock::{Clock, Deadline, Time, days};
+    pub use crate::clock::{Clock, Deadline, Time, days, parse_duration, parse_time};
     pub use crate::error::clip;
     pub use crate::event::{
         Attempt, Delivery, Detail, Event, MASK, Outcome, Progress, State, StepRecord, StepView, Summary,

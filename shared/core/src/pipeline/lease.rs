@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use crate::backend::Backend;
 use crate::clock::{Deadline, Time};
 use crate::error::Error;
-use crate::event::{Event, Status};
+use crate::event::{Event, Outcome, Status};
 
 /// A lease outlasts the invocation by this much, to allow for clocks that differ.
 const GRACE: Duration = Duration::from_secs(2);
@@ -59,6 +59,8 @@ impl Lease<'_> {
 
     pub(super) async fn finish(&mut self, status: Status) -> Result<(), Stop> {
         let now = self.now();
+        // An attempt that is still open here is that of a worker which died.
+        self.event.state.progress.end(Outcome::Interrupted, None, now);
         self.event.state.finish(status, now);
         self.save().await?;
 

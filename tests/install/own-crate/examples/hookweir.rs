@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    hookweir_cli::run(my_hooks::pipeline())
+}

@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    hookweir_processor::run(my_hooks::pipeline())
+}

@@ -1,0 +1,21 @@
+"""Runs a processor of one's own as the Lambda function: own_processor.py HOOKWEIR RECEIVER PROCESSOR FOLDER."""
+
+import sys
+from pathlib import Path
+
+import deliveries
+from function import Function
+from stack import SECRET, Aws, LocalStack
+
+hookweir, receiver_binary, processor_binary, folder = sys.argv[1:]
+with LocalStack(Path(hookweir), Path(folder)) as stack:
+    stack.run("notifier", "add", "shop", "--provider", "github", "--secret", SECRET)
+    aws = Aws(stack)
+    with (
+        Function([receiver_binary], aws.variables) as receiver,
+        Function([processor_binary], aws.variables) as processor,
+    ):
+        event_id = receiver.deliver(deliveries.event("order", b'{"total": 7}', "shop"))["event_id"]
+        processor.invoke(deliveries.batch(aws.messages))
+    event = stack.run("events", "show", event_id)
+    assert (event["status"], event["steps"][0]["output"]) == ("processed", 7), event
