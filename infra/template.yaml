@@ -173,18 +173,12 @@ Resources:
       # /omni_events/receiver/{token} and /webhooks/{name}. No route may end with a slash, but a greedy variable takes
       # one in. It must be called `proxy` for SAM to write a permission that matches.
       Events:
-        PostByToken:
+        ByToken:
           Type: HttpApi
-          Properties: {ApiId: !Ref Api, Method: POST, Path: "/omni_events/receiver/{proxy+}"}
-        GetByToken:
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: "/omni_events/receiver/{proxy+}"}
+        ByName:
           Type: HttpApi
-          Properties: {ApiId: !Ref Api, Method: GET, Path: "/omni_events/receiver/{proxy+}"}
-        PostByName:
-          Type: HttpApi
-          Properties: {ApiId: !Ref Api, Method: POST, Path: "/webhooks/{proxy+}"}
-        GetByName:
-          Type: HttpApi
-          Properties: {ApiId: !Ref Api, Method: GET, Path: "/webhooks/{proxy+}"}
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: "/webhooks/{proxy+}"}
         Health:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: GET, Path: /health}
@@ -340,7 +334,6 @@ Resources:
       Description: Re-queues what is overdue, and deletes what is past retention
       CodeUri: ../target/lambda/cleanup/
       Timeout: 900
-      MemorySize: 256
       Role: !GetAtt CleanupRole.Arn
       LoggingConfig: {LogGroup: !Ref CleanupLogGroup}
       # Without OmitName, SAM gives the schedules fixed names, and a second stack in the region cannot be created.
@@ -351,7 +344,7 @@ Resources:
             ScheduleExpression: rate(1 minute)
             Input: '{"task":"recover"}'
             OmitName: true
-            # The next run is the retry.
+            # A run that Scheduler cannot start is not worth starting late: the next is a minute away.
             RetryPolicy: {MaximumRetryAttempts: 0}
         Retention:
           Type: ScheduleV2

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
 use aws_sdk_cloudformation::error::ProvideErrorMetadata;
-use hookweir::internal::{Backend, Clock, Secrets, Settings, Variables, aws_loader, local_aws};
+use hookweir::internal::{Backend, Clock, Secrets, Settings, Variables, local_aws, patient_aws_loader};
 
 use crate::command::Global;
 use crate::dev::NOTIFIER_CACHE;
@@ -68,7 +68,7 @@ impl Stack {
     }
 
     async fn deployed(name: &str) -> Result<Self> {
-        let config = aws_loader().load().await;
+        let config = patient_aws_loader().load().await;
         let region =
             config.region().context("no AWS region is set; set AWS_REGION, or a profile's with AWS_PROFILE")?;
         let described = aws_sdk_cloudformation::Client::new(&config).describe_stacks().stack_name(name).send().await;
@@ -107,5 +107,5 @@ pub(crate) async fn local_secrets(backend: &Backend) -> Secrets {
     if !["AWS_REGION", "AWS_DEFAULT_REGION", "AWS_PROFILE"].iter().any(|name| std::env::var_os(name).is_some()) {
         return Secrets::without_aws(backend.clock.clone());
     }
-    Secrets::new(&aws_loader().load().await, backend.clock.clone())
+    Secrets::new(&patient_aws_loader().load().await, backend.clock.clone())
 }

@@ -1,5 +1,6 @@
 """Hookweir's receiver beside the three baselines."""
 
+import random
 import ssl
 import subprocess
 from contextlib import ExitStack
@@ -13,7 +14,7 @@ from stack import Aws, LocalStack
 
 Commands = dict[str, list[str]]
 COLD_STARTS = 15
-WARM_ROUNDS = 3
+WARM_ROUNDS = 5
 
 
 def cold(commands: Commands, variables: dict[str, str]) -> dict[str, float]:
@@ -36,11 +37,13 @@ def warm(commands: Commands, aws: Aws) -> tuple[dict[str, float], dict[str, floa
             name: running.enter_context(Function(command, aws.variables)) for name, command in commands.items()
         }
         for _ in range(WARM_ROUNDS + 1):
-            for name, function in functions.items():
-                before = function.cpu_ms()
-                for kind, body in examples:
+            before = {name: function.cpu_ms() for name, function in functions.items()}
+            for kind, body in examples:
+                # In turns and in no fixed order, so that the machine's moods fall on all alike.
+                for function in random.sample(list(functions.values()), len(functions)):
                     function.deliver(deliveries.event(kind, body))
-                times[name].append((function.cpu_ms() - before) / len(examples))
+            for name, function in functions.items():
+                times[name].append((function.cpu_ms() - before[name]) / len(examples))
         memory = {name: function.peak_mb() for name, function in functions.items()}
     # The first round holds the cold start, and warms Node's compiler.
     return {name: median(values[1:]) for name, values in times.items()}, memory

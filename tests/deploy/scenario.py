@@ -1,16 +1,20 @@
 """A stack's life, as its user would live it. Each step builds on those before it."""
 
+import base64
 import hashlib
 import hmac
 import json
 import random
+import tempfile
 import time
 from collections.abc import Callable
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from typing import Any
 
 from emulator import STACK, Answer, Deployment
-from processes import ROOT, eventually, run
+from processes import ROOT, eventually, free_port, run, server
+from standardwebhooks import Webhook
 
 SECRET = "the-shops-signing-secret"
 TABLES = ["NotifiersTable", "EventsTable", "BodiesTable", "LogsTable", "RefusalsTable"]
@@ -44,6 +48,8 @@ class Scenario:
             self.reads_back_the_largest_body_and_refuses_a_larger,
             self.reads_secrets_under_the_prefix_and_not_the_admin_token,
             self.retries_and_replays_through_the_queue,
+            self.forwards_what_the_standardwebhooks_package_verifies,
+            self.pulls_an_event_into_a_local_stack,
             self.scheduled_recovery_runs,
             self.recovers_an_event_whose_message_was_lost,
             self.admin_lists_every_event,
@@ -160,6 +166,35 @@ class Scenario:
         self.hookweir("notifier", "update", "relay", "--unset", "forward_url", "--pipeline", "payments")
         self.admin(f"/api/events/{event_id}/replay", "POST").json()
         self.reaches(event_id, "processed", attempts=3)
+
+    def forwards_what_the_standardwebhooks_package_verifies(self) -> None:
+        secret, verified = "whsec_" + base64.b64encode(random.randbytes(32)).decode(), []
+
+        class Service(BaseHTTPRequestHandler):
+            def do_POST(self) -> None:
+                body = self.rfile.read(int(self.headers["content-length"]))
+                verified.append(Webhook(secret).verify(body, dict(self.headers.items())))
+                self.send_response_only(204)
+                self.end_headers()
+
+        with HTTPServer(("127.0.0.1", 0), Service) as service:
+            options = ["--forward-url", f"http://127.0.0.1:{service.server_port}", "--forward-secret", secret]
+            url = self.hookweir("notifier", "add", "signed-relay", *options)["url"]
+            event_id = self.accepted(self.post(url, payment("forwarded")))
+            service.timeout = 90
+            service.handle_request()
+        expect(verified, [json.loads(payment("forwarded"))])
+        self.reaches(event_id, "processed")
+
+    def pulls_an_event_into_a_local_stack(self) -> None:
+        port = free_port()
+        with tempfile.TemporaryDirectory() as folder:
+            local: list[str | Path] = [self.command, "--data", folder]
+            with server([*local, "dev", "--port", str(port)], port, self.stack.env, Path(folder, "dev.log")):
+                eventually("the local stack", Path(folder, "stack.env").exists)
+                show = [*local, "events", "show", self.hookweir("--data", folder, "events", "pull", self.sent[0])["id"]]
+                eventually("the copy", lambda: json.loads(run([*show, "--json"], {}))["status"] == "processed")
+                expect(run([*show, "--body"], {}).encode(), payment("ch0"))
 
     def scheduled_recovery_runs(self) -> None:
         # Nothing else has invoked cleanup yet.

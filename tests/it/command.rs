@@ -171,7 +171,9 @@ fn send_signs_for_every_preset_that_has_a_shared_secret() {
     }
     assert_eq!(shell.json("events list --limit 500")["events"].as_array().unwrap().len(), symmetric.len());
     let with_the_default = presets.len() + 1;
-    assert!(symmetric.len() >= 39 && shell.json("providers")["providers"].as_array().unwrap().len() == with_the_default);
+    assert!(
+        symmetric.len() >= 39 && shell.json("providers")["providers"].as_array().unwrap().len() == with_the_default
+    );
 }
 
 #[test]
@@ -219,6 +221,7 @@ fn events_are_followed_replayed_discarded_exported_and_deleted() {
     );
 
     assert!(shell.error("events discard", "").contains("--all"));
+    assert!(shell.error("events replay --notifier demo", "").contains("includes processed events"));
     assert_eq!(shell.ok("events discard --status failed --dry-run", ""), "Would discard 3 events.\n");
     assert_eq!(shell.ok("events discard a", ""), "Discarded 1 event.\n");
     assert_eq!(shell.ok("events replay --status failed --type payment.*", ""), "Replayed 2 events.\n");

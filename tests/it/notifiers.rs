@@ -166,7 +166,7 @@ async fn a_custom_scheme_and_reply_need_only_the_notifier() {
 }
 
 #[tokio::test]
-async fn a_users_verifier_decides_and_its_panic_refuses() {
+async fn a_users_verifier_decides_and_its_panic_lets_nothing_in() {
     let extensions = Extensions::new().verifier("acme", |request, secrets, _| {
         if request.header("x-proof").unwrap() == secrets[0] { Ok(()) } else { Err(Refusal::signature_mismatch()) }
     });
@@ -177,7 +177,7 @@ async fn a_users_verifier_decides_and_its_panic_refuses() {
     for (call, status) in [
         (call.clone().header("x-proof", "s"), 200),
         (call.clone().header("x-proof", "t"), 401),
-        (call, 401),
+        (call, 503),
         (post("/webhooks/other", "{}"), 503),
     ] {
         assert_eq!(stack.send(call).await.status, status);

@@ -35,9 +35,9 @@ async fn lost_messages_are_sent_again_after_two_minutes_as_often_as_it_takes() {
 }
 
 #[tokio::test]
-async fn a_backlog_gets_no_more_messages_for_a_quarter_of_an_hour_and_then_ten_a_run() {
+async fn a_backlog_gets_no_more_messages_for_five_minutes_and_then_ten_a_run() {
     let stack = with_events(40).await;
-    for _ in 0..14 {
+    for _ in 0..4 {
         stack.advance(60);
         assert_eq!(stack.recover().await, 0);
     }

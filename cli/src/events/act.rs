@@ -17,7 +17,7 @@ pub(crate) struct Selection {
     ids: Vec<String>,
     #[command(flatten)]
     filter: Filter,
-    /// Act on every event, though no filter is given
+    /// Act on every event that the filter leaves, processed ones too
     #[arg(long)]
     all: bool,
     /// Count the events, and change nothing
@@ -32,6 +32,13 @@ impl Selection {
         ensure!(
             narrowed || self.all || !self.ids.is_empty(),
             "name some events, give a filter such as --status failed, or say --all"
+        );
+
+        let repeats_work = matches!(action, Action::Replay(_)) && self.ids.is_empty() && status.is_none();
+        ensure!(
+            !repeats_work || self.all || self.dry_run,
+            "without --status this includes processed events, which would run every step again; add --status failed, \
+             or say --all"
         );
 
         let Bulk { matched, changed, .. } = if self.ids.is_empty() {

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use futures_util::{StreamExt, stream};
 use hookweir::internal::{Backend, Deadline, Event, Time};
 use hookweir::{Error, Id, Timestamp};
 
@@ -15,13 +15,17 @@ use crate::task::Report;
 const OVERDUE_AFTER: Duration = Duration::from_secs(120);
 /// More than the time between two runs, so that a long wait gets its message early and still ends to the second.
 const LOOKAHEAD: Duration = Duration::from_secs(150);
+/// A scheduled run ends before the next begins, though the function has much longer.
+const UNTIL_THE_NEXT_RUN: Duration = Duration::from_secs(60);
+/// Each opens a connection, and a small function cannot shake many hands at once.
+const AT_ONCE: usize = 20;
 /// The most overdue events that one run counts.
 const MOST_COUNTED: usize = 20_000;
 /// How many of the oldest are read even when the queue could hold a message for each.
 const ALWAYS_READ: usize = 500;
 /// A busy queue is never empty, so it could hide a lost message for ever. After this long, and four times as long
 /// after each further message, a few of the oldest events are re-queued all the same.
-const PATIENCE: Duration = Duration::from_secs(15 * 60);
+const PATIENCE: Duration = Duration::from_secs(5 * 60);
 const TRICKLE: usize = 10;
 
 pub(crate) async fn run(
@@ -31,6 +35,7 @@ pub(crate) async fn run(
     report: &mut Report,
 ) -> Result<(), Error> {
     let (store, now) = (&backend.store, backend.clock.now());
+    let deadline = if age.is_some() { deadline } else { Deadline::within(deadline.left().min(UNTIL_THE_NEXT_RUN)) };
     let mut pass = Pass { backend, deadline, report, failure: None };
 
     let cutoff = now.before(age.unwrap_or(OVERDUE_AFTER));
@@ -93,7 +98,7 @@ impl Choice {
             self.surplus = self.surplus.saturating_sub(1);
             return true;
         }
-        let patience = PATIENCE.saturating_mul(4u32.pow(state.requeues.min(4)));
+        let patience = PATIENCE.saturating_mul(4u32.pow(state.requeues.min(5)));
         let takes = self.trickle > 0 && expected.to(self.now) >= patience;
         self.trickle -= usize::from(takes);
         takes
@@ -116,7 +121,8 @@ impl Pass<'_> {
         }
         let mut events = self.backend.store.unfinished(marks).await?;
         events.retain(takes);
-        for result in join_all(events.into_iter().map(|event| requeue(self.backend, event))).await {
+        let mut results = stream::iter(events).map(|event| requeue(self.backend, event)).buffered(AT_ONCE);
+        while let Some(result) = results.next().await {
             match result {
                 Ok(sent) => self.report.requeued += u64::from(sent),
                 Err(error) => self.failure = Some(error),

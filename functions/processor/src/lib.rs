@@ -25,9 +25,11 @@ use hookweir::Pipelines;
 use hookweir::internal::{Backend, Deadline, Variables, run_function};
 use lambda_runtime::{LambdaEvent, service_fn};
 
-pub use crate::pipelines::pipelines;
 #[doc(hidden)]
-pub use crate::processor::{Batch, Processor};
+pub use crate::{
+    pipelines::pipelines,
+    processor::{Batch, Processor},
+};
 
 /// Runs the Lambda function. Returns only if it cannot start, as with a bad setting.
 pub fn run(pipelines: impl Into<Pipelines>) -> std::process::ExitCode {

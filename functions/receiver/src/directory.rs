@@ -36,7 +36,10 @@ impl Entry {
     pub(crate) async fn checks(&self, backend: &Backend, extensions: &Extensions) -> Result<&(Verifier, Mask), Error> {
         let build = async || {
             let notifier = &self.notifier;
-            let (mut rules, secrets) = notifier.keyed_rules(&backend.secrets).await?;
+            let (mut rules, mut secrets) = notifier.keyed_rules(&backend.secrets).await?;
+            if let Some(token) = &notifier.verify_token {
+                secrets.push(backend.secrets.reveal(token).await?);
+            }
             if let Some(name) = &notifier.verifier {
                 let missing = || Error::Invalid(format!("this receiver has no verifier called {name:?}"));
                 rules = rules.function(extensions.verifiers.get(name).ok_or_else(missing)?.clone());

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -14,12 +14,12 @@ use hookweir::{Id, Pipelines};
 use hookweir_verify::{Refusal, Request, VerifyFn};
 
 /// Says whether it has dealt with the event, which then needs no message.
-type Hook = Arc<dyn Fn(Stored, Backend, Deadline) -> BoxFuture<'static, bool> + Send + Sync>;
+type Hook = Arc<dyn Fn(StoredEvent, Backend, Deadline) -> BoxFuture<'static, bool> + Send + Sync>;
 
 /// A new event that has been stored, and not yet queued.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Stored {
+pub struct StoredEvent {
     /// Our id for it.
     pub id: Id,
     /// The name of the notifier that it came to.
@@ -47,16 +47,12 @@ impl Extensions {
     /// Verifies the deliveries of notifiers that have `provider: custom` and `verifier: <name>`.
     ///
     /// `verify` is given the request, the values of the notifier's `secret_key`, and the time. If it panics, the
-    /// delivery is refused.
+    /// sender is told to try again later.
     pub fn verifier<F>(mut self, name: impl Into<String>, verify: F) -> Self
     where
         F: Fn(&Request<'_>, &[&str], SystemTime) -> Result<(), Refusal> + Send + Sync + 'static,
     {
-        let guarded = move |request: &Request<'_>, secrets: &[&str], now| {
-            catch_unwind(AssertUnwindSafe(|| verify(request, secrets, now)))
-                .unwrap_or_else(|_| Err(Refusal::signature_malformed()))
-        };
-        self.verifiers.insert(name.into(), Arc::new(guarded));
+        self.verifiers.insert(name.into(), Arc::new(verify));
         self
     }
 
@@ -65,7 +61,7 @@ impl Extensions {
     /// The sender waits for it. It is not retried, and whatever it does, the event is acknowledged and queued.
     pub fn on_stored<F, Fut>(mut self, hook: F) -> Self
     where
-        F: Fn(Stored) -> Fut + Send + Sync + 'static,
+        F: Fn(StoredEvent) -> Fut + Send + Sync + 'static,
         Fut: Future<Output = ()> + Send + 'static,
     {
         self.hooks.push(Arc::new(move |stored, _, _| hook(stored).map(|()| false).boxed()));
@@ -83,7 +79,7 @@ impl Extensions {
     }
 
     /// Runs the hooks, and says whether one has dealt with the event.
-    pub(crate) async fn run_hooks(&self, stored: &Stored, backend: &Backend, deadline: Deadline) -> bool {
+    pub(crate) async fn run_hooks(&self, stored: &StoredEvent, backend: &Backend, deadline: Deadline) -> bool {
         let mut dealt_with = false;
         for hook in &self.hooks {
             let limit = deadline.usable();

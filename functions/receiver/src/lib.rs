@@ -18,6 +18,12 @@
 //! # mod acme_sdk { pub fn verify(_: &str, _: &[u8], _: &str) -> bool { false } }
 //! ```
 
+#[cfg(panic = "abort")]
+compile_error!(
+    "a hook's panic would end the request: put `panic = \"unwind\"` under [profile.release] in your workspace's \
+     Cargo.toml, because cargo-lambda aborts by default"
+);
+
 mod address;
 mod directory;
 mod extensions;
@@ -28,7 +34,7 @@ mod route;
 
 use hookweir::internal::{Backend, run_function, serve};
 
-pub use crate::extensions::{Extensions, Stored};
+pub use crate::extensions::{Extensions, StoredEvent};
 #[doc(hidden)]
 pub use crate::{receiver::Receiver, refusal::Refused};
 

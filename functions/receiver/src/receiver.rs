@@ -1,6 +1,7 @@
 //! One request, from its checks to its answer.
 
 use std::net::IpAddr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -16,7 +17,7 @@ use tokio::time::timeout;
 
 use crate::address;
 use crate::directory::{Directory, Found};
-use crate::extensions::{Extensions, Stored};
+use crate::extensions::{Extensions, StoredEvent};
 use crate::refusal::{Allowance, Reason, Refused};
 use crate::route::{Address, Route};
 
@@ -150,7 +151,8 @@ impl Receiver {
         }
         let url = visit.url.insert(public_url(notifier, request, visit.origin));
         let signed = hookweir_verify::Request::new(request.method(), url, request.headers(), request.body());
-        let accepted = match verifier.verify(&signed, self.backend.clock.system_time()) {
+        let verdict = catch_unwind(AssertUnwindSafe(|| verifier.verify(&signed, self.backend.clock.system_time())));
+        let accepted = match verdict.map_err(|_| Reason::Broken("its verifier panicked".into()))? {
             Ok(Verdict::Event(accepted)) => accepted,
             Ok(Verdict::Handshake(reply)) => {
                 tracing::info!(notifier = %notifier.name, "handshake answered");
@@ -182,7 +184,7 @@ impl Receiver {
     /// The event is stored and recovery will find it, so nothing that happens here changes the answer.
     async fn hand_on(&self, arrival: Arrival, id: &Id, origin: &Origin) {
         let Arrival { notifier, event_type, delivery, .. } = arrival;
-        let stored = Stored { id: id.clone(), notifier: notifier.to_string(), event_type, body: delivery.body };
+        let stored = StoredEvent { id: id.clone(), notifier: notifier.to_string(), event_type, body: delivery.body };
         if self.extensions.run_hooks(&stored, &self.backend, origin.deadline).await {
             return;
         }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use hookweir_verify::Verifier;
 use http::StatusCode;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use secrecy::ExposeSecret;
 use serde_json::{Value, json};
 
@@ -27,15 +28,16 @@ pub(crate) fn signer(secret: Option<&str>) -> Result<Verifier> {
     if secret.is_some_and(|secret| secret.starts_with("whpk_")) {
         return Err(Error::Invalid("forward_secret is a public key; signing needs a whsec_ secret".into()));
     }
-    let builder =
-        secret.into_iter().fold(Verifier::builder("standard-webhooks"), |builder, secret| builder.secret(secret));
+    let builder = secret
+        .into_iter()
+        .fold(Verifier::builder("standard-webhooks").allow_unsigned(), |builder, secret| builder.secret(secret));
     builder.build().map_err(|error| Error::Invalid(format!("forward_secret: {error}")))
 }
 
 /// Percent-encodes what a header cannot hold, since the sender chose this text.
 fn header_text(text: &str) -> String {
-    let plain = |byte: u8| byte.is_ascii_graphic() || byte == b' ';
-    text.bytes().map(|byte| if plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") }).collect()
+    const UNFIT: &AsciiSet = &CONTROLS.add(b'%');
+    utf8_percent_encode(text, UNFIT).to_string()
 }
 
 impl Target {
@@ -64,7 +66,7 @@ impl Target {
             .header("hookweir-notifier", cx.notifier())
             .header("hookweir-event-type", header_text(cx.event_type()));
         if cx.delivery().method == "GET" {
-            request = request.header("hookweir-query", header_text(cx.query()));
+            request = request.header("hookweir-query", utf8_percent_encode(cx.query(), CONTROLS).to_string());
         }
         let request = request.body(cx.delivery().body.clone()).timeout(TIMEOUT);
         let mut response = request.send().await.map_err(|error| unanswered("reach the forward_url", error))?;
@@ -78,10 +80,9 @@ impl Target {
             "" => format!("the forward_url answered {status}"),
             said => format!("the forward_url answered {status}: {said}"),
         };
-        Err(match retry_after(response.headers(), cx.now()) {
-            _ if status == StatusCode::GONE => StepError::permanent(message),
-            Some(wait) => StepError::retry_after(wait, message),
-            None => StepError::retry(message),
+        Err(match status {
+            StatusCode::GONE => StepError::permanent(message),
+            _ => StepError::of_service(retry_after(response.headers(), cx.now()), message),
         })
     }
 }

@@ -3,7 +3,6 @@
 //! lambda_http's own conversion panics on bad base64, an odd host or an odd query, fails a whole event over one bad
 //! header, and rewrites the URL that some senders sign. So the event is read here, into lambda_http's types.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::net::IpAddr;
@@ -14,6 +13,7 @@ use http::header::{CONTENT_TYPE, COOKIE, HOST};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, Response, StatusCode, Uri};
 use lambda_http::aws_lambda_events::apigw::ApiGatewayProxyResponse;
 use lambda_http::{Body, LambdaEvent, lambda_runtime, service_fn};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
@@ -202,16 +202,12 @@ fn split_stage<'a>(path: &'a str, whole: Option<&'a str>, stage: Option<&str>) -
 
 /// Escapes what a `Uri` refuses or would read as a delimiter. An HTTP API has already decoded the path.
 fn uri(path: &str, query: &str) -> Uri {
-    fn escape<'a>(text: &'a str, also: &[u8]) -> Cow<'a, str> {
-        let plain = |byte: u8| byte.is_ascii_graphic() && !b"\"#<>\\^`{|}".contains(&byte) && !also.contains(&byte);
-        if text.bytes().all(plain) {
-            return text.into();
-        }
-        text.bytes()
-            .map(|byte| if plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") })
-            .collect()
-    }
+    const IN_QUERY: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>');
+    const IN_PATH: &AsciiSet = &IN_QUERY.add(b'?').add(b'`');
     let separator = if query.is_empty() { "" } else { "?" };
-    let path = escape(path, b"?");
-    format!("{path}{separator}{}", escape(query, b"")).parse().or_else(|_| path.parse()).unwrap_or_default()
+    let path = utf8_percent_encode(path, IN_PATH).to_string();
+    format!("{path}{separator}{}", utf8_percent_encode(query, IN_QUERY))
+        .parse()
+        .or_else(|_| path.parse())
+        .unwrap_or_default()
 }

@@ -64,7 +64,7 @@ pub use crate::pipeline::{BatchItem, Context, Pipeline, Pipelines, Retry, StepEr
 /// What Hookweir's own functions and command are built from. No part of the public API: any release may change it.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::backend::{Backend, aws_loader, run_function};
+    pub use crate::backend::{Backend, aws_loader, patient_aws_loader, run_function};
     pub use crate::clock::{Clock, Deadline, Time, days, parse_duration, parse_time};
     pub use crate::error::clip;
     pub use crate::event::{

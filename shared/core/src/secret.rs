@@ -16,6 +16,8 @@ use crate::clock::{Clock, Time};
 use crate::error::{Doing, Error, Result};
 
 const REFRESH_AFTER: Duration = Duration::from_secs(60);
+/// With a good value at hand, no sender should wait longer for a newer one.
+const LONGEST_REFRESH: Duration = Duration::from_secs(1);
 /// Keeps a flood of requests from becoming a flood of failing calls.
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 
@@ -114,7 +116,12 @@ impl Secrets {
         if let Some(known) = known.filter(|known| now < known.good_until) {
             return known.value.clone();
         }
-        let (value, good_for) = match (self.fetch(id).await, known.and_then(|known| known.value.clone().ok())) {
+        let last_good = known.and_then(|known| known.value.clone().ok());
+        let patience = if last_good.is_some() { LONGEST_REFRESH } else { Duration::MAX };
+        let answer = tokio::time::timeout(patience, self.fetch(id)).await;
+        let answer =
+            answer.unwrap_or_else(|_| Err(Error::Unavailable(format!("reading the secret {id} took too long"))));
+        let (value, good_for) = match (answer, last_good) {
             (Ok(value), _) => (Ok(value), REFRESH_AFTER),
             (Err(error), Some(last_good)) => {
                 tracing::warn!(%error, "keeping the secret's last good value");
@@ -122,7 +129,7 @@ impl Secrets {
             }
             (Err(error), None) => (Err(error), RETRY_AFTER),
         };
-        fetched.insert(id.to_owned(), Fetched { value: value.clone(), good_until: now.after(good_for) });
+        fetched.insert(id.to_owned(), Fetched { value: value.clone(), good_until: self.clock.now().after(good_for) });
         value
     }
 

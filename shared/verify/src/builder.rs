@@ -25,6 +25,7 @@ pub struct Builder {
     pub(crate) event_type: Option<Source>,
     pub(crate) scheme: Option<CustomScheme>,
     pub(crate) function: Option<VerifyFn>,
+    pub(crate) allows_unsigned: bool,
 }
 
 impl Builder {
@@ -39,15 +40,20 @@ impl Builder {
             event_type: None,
             scheme: None,
             function: None,
+            allows_unsigned: false,
         }
     }
 
     /// Adds a secret, or a public key, as the provider displays it. Add several during a rotation.
-    ///
-    /// **With none, neither signature nor timestamp is checked.**
     pub fn secret(mut self, secret: &str) -> Self {
         self.secrets.push(secret.into());
         self
+    }
+
+    /// Lets the verifier be built with no secret. **Neither signature nor timestamp is checked then**, and it only
+    /// answers handshakes and finds types and ids.
+    pub fn allow_unsigned(self) -> Self {
+        Self { allows_unsigned: true, ..self }
     }
 
     /// How far the sender's time may be from ours, either way. Zero turns that check off.
@@ -89,6 +95,11 @@ impl Builder {
     pub fn build(self) -> Result<Verifier, ConfigError> {
         let provider = self.find_provider().map_err(ConfigError)?;
         self.check_settings().map_err(ConfigError)?;
+        if self.secrets.is_empty() && self.function.is_none() && !self.allows_unsigned {
+            return Err(ConfigError(
+                "there is no secret, so anyone would pass; add one, or call `allow_unsigned`".into(),
+            ));
+        }
         let mut keys = Vec::new();
         for (index, secret) in self.secrets.iter().enumerate() {
             keys.extend(self.keys(provider, secret.expose_secret()).map_err(|fault| {

@@ -16,6 +16,7 @@ const TYPE_FIELDS: [&str; 3] = ["type", "event", "event_type"];
 /// It is written as `{"source": "header" | "payload" | "static", "key": "..."}`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "Written", into = "Written")]
+#[non_exhaustive]
 pub enum Source {
     /// A header's name.
     Header(String),

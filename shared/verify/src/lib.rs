@@ -3,24 +3,26 @@
 //! The crate does no I/O and reads no clock, so it fits any server that uses the [`http`] types.
 //!
 //! ```
-//! use std::time::SystemTime;
+//! use std::time::{Duration, SystemTime};
 //!
-//! use hookweir_verify::{Request, Verdict, Verifier, http::Method};
+//! use hookweir_verify::http::{HeaderMap, Method};
+//! use hookweir_verify::{Request, Verdict, Verifier};
 //!
 //! let stripe = Verifier::builder("stripe").secret("whsec_example").build()?;
-//! let now = SystemTime::now();
 //!
-//! // Stand in for Stripe.
+//! // A request as Stripe sends it, and the time at which it came.
 //! let url = "https://example.com/webhooks/stripe";
-//! let sent = stripe.sign(url, br#"{"id":"evt_1","type":"invoice.paid"}"#, None, None, "", now)?;
+//! let signature = "t=1790000000,v1=de3afa65ed3f9a010d754a24e9a36a41ab932889e7534ca29a0ec83e77c6354c";
+//! let headers = HeaderMap::from_iter([("stripe-signature".parse()?, signature.parse()?)]);
+//! let now = SystemTime::UNIX_EPOCH + Duration::from_secs(1_790_000_000);
 //!
-//! let request = Request::new(&Method::POST, url, &sent.headers, &sent.body);
+//! let request = Request::new(&Method::POST, url, &headers, br#"{"id":"evt_1","type":"invoice.paid"}"#);
 //! match stripe.verify(&request, now)? {
 //!     Verdict::Event(event) => assert_eq!(event.event_type.as_deref(), Some("invoice.paid")),
 //!     Verdict::Handshake(_reply) => unreachable!("Stripe has no handshake"),
 //! }
 //!
-//! let forged = Request::new(&Method::POST, url, &sent.headers, b"{}");
+//! let forged = Request::new(&Method::POST, url, &headers, b"{}");
 //! assert_eq!(stripe.verify(&forged, now).unwrap_err().code(), "signature_mismatch");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```

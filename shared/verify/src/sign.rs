@@ -14,6 +14,7 @@ use crate::{
 /// A POST, ready to send.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Signed {
     /// The URL, to which the scheme may have added a parameter.
     pub url: String,
@@ -26,6 +27,7 @@ pub struct Signed {
 /// Why a request cannot be signed. The message never shows a secret.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
+#[doc(hidden)]
 pub struct SignError(String);
 
 impl SignError {
@@ -46,6 +48,7 @@ impl Verifier {
     ///
     /// `event_type` goes where this verifier reads it: in a header, or in the body if that is JSON. `delivery_id`
     /// goes in the id header, if there is one. The rest of the body keeps its bytes.
+    #[doc(hidden)]
     pub fn sign(
         &self,
         url: &str,
@@ -81,6 +84,7 @@ impl Verifier {
     /// A small JSON body with the type and id where this verifier looks for them.
     ///
     /// The id is in the body even where it is read from a header, so that two samples are never duplicates.
+    #[doc(hidden)]
     pub fn sample_body(&self, event_type: Option<&str>, id: &str) -> Vec<u8> {
         let (provider, body) = (self.provider, self.provider.sample.into());
         let mut draft =

@@ -34,7 +34,7 @@ static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| {
 fn case(vector: &Value) -> Case {
     let text = |name: &str| vector[name].as_str().map(str::to_owned);
     let (provider, secret) = (text("provider").unwrap(), text("secret").or(text("public_key")).unwrap());
-    let builder = Verifier::builder(&provider).endpoint_id("ep_1").verify_token("example-verify");
+    let builder = Verifier::builder(&provider).allow_unsigned().endpoint_id("ep_1").verify_token("example-verify");
     let headers = vector["headers"].as_object().unwrap().iter();
     Case {
         verifiers: [builder.clone().secret(&secret).build().unwrap(), builder.clone().build().unwrap()],

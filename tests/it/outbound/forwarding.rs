@@ -95,3 +95,24 @@ async fn an_unreachable_service_is_retried_and_its_url_stays_out_of_the_error() 
     assert!(detail.summary.error.as_ref().unwrap().message.starts_with("could not reach the forward_url"));
     assert!(detail.summary.status == Status::Retrying && !json!(detail).to_string().contains("hush"));
 }
+
+#[tokio::test]
+async fn a_notifier_that_happens_to_have_an_examples_name_is_forwarded() {
+    let (stack, server) = (Stack::new().await, Server::start([Reply::Status(200)]).await);
+    let path = stack.add(json!({ "name": "payments", "forward_url": server.url })).await;
+    let id = stack.send(post(&path, r#"{"type":"payment.updated"}"#)).await.id();
+    stack.process(hookweir_processor::pipelines()).await;
+    assert_eq!((stack.event(&id).await.state.status, server.requests().len()), (Status::Processed, 1));
+}
+
+#[tokio::test]
+async fn a_short_retry_after_is_honoured_but_does_not_use_up_every_attempt() {
+    let (stack, _server, summary) = forwarded([Reply::Header(503, "retry-after", "1".into())], Pipelines::new()).await;
+    for _ in 0..3 {
+        stack.advance(1);
+        stack.process(Pipelines::new()).await;
+    }
+    let event = stack.event(summary.id.as_str()).await;
+    assert_eq!(event.state.attempts, 4);
+    assert!(stack.backend.clock.now().to(event.due_at()) >= Duration::from_secs(258));
+}

@@ -9,9 +9,10 @@ use hookweir::Pipelines;
 /// The pipelines in `functions/processor/src/pipelines/`, which both the processor and `hookweir dev` run.
 pub fn pipelines() -> Pipelines {
     let mut all = Pipelines::new();
-    all = all.register(modelriver::pipeline());
-    all = all.register(openai::batches());
-    all = all.register(openai::responses());
-    all = all.register(payments::pipeline());
+    // An example stands aside for a notifier that forwards. Add your own with `register`, which does not.
+    all = all.example(modelriver::pipeline());
+    all = all.example(openai::batches());
+    all = all.example(openai::responses());
+    all = all.example(payments::pipeline());
     all
 }

@@ -88,7 +88,12 @@ impl Logs {
     pub async fn from_env() -> Result<Self> {
         let variables = Variables::ENVIRONMENT;
         let (table, retention) = (variables.required("HOOKWEIR_LOGS_TABLE")?, variables.retention()?);
-        Ok(Self::new(Client::new(&crate::backend::aws_loader().load().await), &table, Clock::default(), retention))
+        Ok(Self::new(
+            Client::new(&crate::backend::patient_aws_loader().load().await),
+            &table,
+            Clock::default(),
+            retention,
+        ))
     }
 
     /// Writes an entry, which must have a [subject](Log::subject).

@@ -107,10 +107,7 @@ impl Client {
         if status != StatusCode::TOO_MANY_REQUESTS && !status.is_server_error() {
             return Err(StepError::permanent(message));
         }
-        Err(match retry_after(response.headers(), Timestamp::now()) {
-            Some(wait) => StepError::retry_after(wait, message),
-            None => StepError::retry(message),
-        })
+        Err(StepError::of_service(retry_after(response.headers(), Timestamp::now()), message))
     }
 }
 

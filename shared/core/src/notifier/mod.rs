@@ -152,7 +152,7 @@ impl Notifier {
             }
         }
         let tolerance = self.timestamp_tolerance.map(|seconds| Duration::from_secs(seconds.into()));
-        let builder = with(Verifier::builder(&self.provider), tolerance, Builder::tolerance);
+        let builder = with(Verifier::builder(&self.provider).allow_unsigned(), tolerance, Builder::tolerance);
         let builder = with(builder, self.scheme.clone(), Builder::scheme);
         let builder = with(builder, self.endpoint_id.as_deref(), Builder::endpoint_id);
         let builder = with(builder, self.event_id.clone(), Builder::event_id);

@@ -54,6 +54,7 @@ pub struct Pipeline {
     timeout: Duration,
     delay: Duration,
     on_failure: Option<Step>,
+    is_example: bool,
 }
 
 impl Pipeline {
@@ -67,6 +68,7 @@ impl Pipeline {
             timeout: Duration::from_secs(30),
             delay: Duration::ZERO,
             on_failure: None,
+            is_example: false,
         }
     }
 

@@ -33,6 +33,13 @@ impl Pipelines {
         self
     }
 
+    /// Adds one of Hookweir's own examples, which must not get in the way of a real notifier that has its name: it
+    /// stands aside for one that forwards, unless that names it.
+    #[doc(hidden)]
+    pub fn example(self, pipeline: Pipeline) -> Self {
+        self.register(Pipeline { is_example: true, ..pipeline })
+    }
+
     /// Runs `pipeline`, whatever its name, for the events of any notifier that nothing else takes.
     pub fn fallback(self, pipeline: Pipeline) -> Self {
         Self { fallback: Some(pipeline), ..self }
@@ -59,7 +66,11 @@ impl Pipelines {
         let name = notifier.and_then(|notifier| notifier.pipeline.as_deref()).unwrap_or(event.notifier.as_str());
         let wants =
             |pipeline: &&Pipeline| pipeline.patterns.iter().any(|pattern| matches_pattern(pattern, &event.event_type));
-        let named = || self.pipelines.iter().filter(|pipeline| pipeline.name == name);
+        let only_forwards =
+            notifier.is_some_and(|notifier| notifier.forward_url.is_some() && notifier.pipeline.is_none());
+        let named = || {
+            self.pipelines.iter().filter(|pipeline| pipeline.name == name && !(pipeline.is_example && only_forwards))
+        };
         let own = named().find(wants).or_else(|| named().find(|pipeline| pipeline.patterns.is_empty()));
 
         let mut pipeline = match notifier.and_then(forward::Target::of) {

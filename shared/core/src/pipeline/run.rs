@@ -20,6 +20,8 @@ const LARGEST_OUTPUT: usize = 64 * 1024;
 const LARGEST_OUTPUTS: usize = 192 * 1024;
 /// A step that the deadline cuts off this often in a row is too slow for the function, and counts as timed out.
 const MOST_STALLS: u32 = 3;
+/// How often a service may ask for a shorter wait than the policy's. An outage must not use up every attempt in seconds.
+const MOST_HURRIED: u32 = 3;
 /// A failure handler that kills its process is not started for ever.
 const MOST_HANDLER_STARTS: u32 = 3;
 
@@ -130,9 +132,11 @@ impl Run<'_> {
         self.note(Outcome::Failed, step, error).await;
         let (retry, attempt) = (self.pipeline.retry, self.lease.event.state.attempt());
         let wait = match error.next() {
-            Next::Retry if retry.allows_more_than(attempt) => retry.wait_after(attempt),
-            Next::RetryAfter(wait) if retry.allows_more_than(attempt) => wait,
-            _ => return self.give_up().await,
+            _ if !retry.allows_more_than(attempt) => return self.give_up().await,
+            Next::GiveUp => return self.give_up().await,
+            Next::Retry => retry.wait_after(attempt),
+            Next::Asked(wait) if attempt > MOST_HURRIED => wait.max(retry.wait_after(attempt)),
+            Next::Asked(wait) | Next::RetryAfter(wait) => wait,
         }
         .min(LONGEST_WAIT);
         self.lease.release(wait).await?;

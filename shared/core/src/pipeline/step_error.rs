@@ -11,6 +11,8 @@ use crate::log::Log;
 pub(super) enum Next {
     Retry,
     RetryAfter(Duration),
+    /// The wait that a service asked for.
+    Asked(Duration),
     GiveUp,
 }
 
@@ -53,6 +55,11 @@ impl StepError {
     /// An error that is retried after `wait` instead. The attempt still counts.
     pub fn retry_after(wait: Duration, message: impl fmt::Display) -> Self {
         Self::new("hookweir::StepError", message.to_string(), Next::RetryAfter(wait))
+    }
+
+    /// A service's error, with its `Retry-After` if it gave one.
+    pub(crate) fn of_service(retry_after: Option<Duration>, message: String) -> Self {
+        Self::new("hookweir::StepError", message, retry_after.map_or(Next::Retry, Next::Asked))
     }
 
     /// An error that no retry would mend. The event fails at once.

@@ -2,16 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::time::Duration;
 
-use aws_config::timeout::TimeoutConfig;
 use aws_config::{Region, SdkConfig};
 use aws_sdk_dynamodb::config::Credentials;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 use super::{schema, sqs};
-use crate::backend::{Backend, aws_loader};
+use crate::backend::{Backend, patient_aws_loader};
 use crate::clock::Clock;
 use crate::error::{Doing, Result};
 use crate::queue::{LocalQueue, Queue};
@@ -19,13 +17,9 @@ use crate::settings::{Settings, Variables};
 
 /// The SDK's configuration for a DynamoDB on this machine. It reads no credentials and asks no metadata service.
 pub async fn local_aws(endpoint: &str) -> SdkConfig {
-    // A debug build that shares its cores with a compiler can be slower than AWS ever is.
-    let timeouts = TimeoutConfig::builder().connect_timeout(Duration::from_secs(10));
-    let timeouts =
-        timeouts.operation_attempt_timeout(Duration::from_secs(30)).operation_timeout(Duration::from_secs(60));
-    let loader = aws_loader().empty_test_environment().region(Region::new("us-east-1")).endpoint_url(endpoint);
+    let loader = patient_aws_loader().empty_test_environment().region(Region::new("us-east-1")).endpoint_url(endpoint);
     let loader = loader.credentials_provider(Credentials::new("local", "local", None, None, "local"));
-    loader.timeout_config(timeouts.build()).load().await
+    loader.load().await
 }
 
 /// The tables and the queue, served until this is dropped.
@@ -72,6 +66,7 @@ impl Embedded {
             ("AWS_ENDPOINT_URL", tables_url.clone()),
             ("AWS_ENDPOINT_URL_SQS", queue_url),
             ("AWS_REGION", "us-east-1".into()),
+            ("AWS_DEFAULT_REGION", "us-east-1".into()),
             ("AWS_ACCESS_KEY_ID", "local".into()),
             ("AWS_SECRET_ACCESS_KEY", "local".into()),
             ("AWS_EC2_METADATA_DISABLED", "true".into()),

@@ -12,11 +12,13 @@ use crate::{
 
 impl Provider {
     /// The algorithm, and where the proof is sent.
+    #[doc(hidden)]
     pub fn scheme(&self) -> String {
         self.describe(|scheme| scheme.describe())
     }
 
     /// The parts of a request that cannot be changed without the secret.
+    #[doc(hidden)]
     pub fn covers(&self) -> String {
         self.describe(|scheme| match scheme {
             Scheme::Signature(signature) if self.unwrap.is_some() && signature.signs_timestamp() => {
@@ -31,6 +33,7 @@ impl Provider {
     }
 
     /// Whether a captured request, sent again, is kept from becoming a new event under the default settings.
+    #[doc(hidden)]
     pub fn stops_replays(&self) -> String {
         let has_signed_key =
             self.duplicates != Duplicates::Never && !matches!(self.event_id.first(), Some(Pick::Header(_)));

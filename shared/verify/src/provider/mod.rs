@@ -99,11 +99,13 @@ impl Provider {
     }
 
     /// Which of the provider's values to use as the secret.
+    #[doc(hidden)]
     pub fn secret_hint(&self) -> &'static str {
         self.secret_hint
     }
 
     /// What the preset assumes without the provider's word for it. Empty if nothing.
+    #[doc(hidden)]
     pub fn unconfirmed(&self) -> &'static str {
         self.unconfirmed
     }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::sender::{Sent, vector};
 
 fn custom(scheme: &Value) -> Builder {
-    Verifier::builder("custom").scheme(serde_json::from_value(scheme.clone()).unwrap())
+    Verifier::builder("custom").allow_unsigned().scheme(serde_json::from_value(scheme.clone()).unwrap())
 }
 
 #[test]

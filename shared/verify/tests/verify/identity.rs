@@ -47,7 +47,12 @@ fn an_empty_or_odd_id_is_no_id_and_a_long_one_is_whole() {
 #[test]
 fn settings_come_before_the_preset() {
     let with = |source| {
-        Verifier::builder("github").event_id(source).event_type(Source::Payload("a.1".into())).build().unwrap()
+        Verifier::builder("github")
+            .allow_unsigned()
+            .event_id(source)
+            .event_type(Source::Payload("a.1".into()))
+            .build()
+            .unwrap()
     };
     let sent = Sent::post(r#"{"a":["x","y"],"n":1.50}"#).with("X-GitHub-Delivery", "d").with("X-Own", "o");
     assert_eq!(sent.event(&with(Source::Header("x-own".into()))).duplicate_key, id("o"));

@@ -40,7 +40,7 @@ pub(crate) fn keyed(provider: &str, secret: &str) -> Verifier {
 }
 
 pub(crate) fn open(provider: &str) -> Verifier {
-    Verifier::builder(provider).build().unwrap()
+    Verifier::builder(provider).allow_unsigned().build().unwrap()
 }
 
 #[derive(Debug, Deserialize)]

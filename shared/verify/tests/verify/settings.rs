@@ -65,3 +65,9 @@ fn verifiers_and_payloads_cross_threads() {
     shared::<Verifier>();
     shared::<Payload>();
 }
+
+#[test]
+fn no_secret_is_an_error_unless_it_is_meant() {
+    assert!(error(Verifier::builder("stripe")).contains("no secret"));
+    assert!(Verifier::builder("stripe").allow_unsigned().build().is_ok());
+}
