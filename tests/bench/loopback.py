@@ -12,6 +12,8 @@ Answer = tuple[int, dict[str, str], bytes]
 class Server(ThreadingHTTPServer):
     """Answers each request with `answer(path, headers, body)`, on threads of its own."""
 
+    request_queue_size = 256
+
     def __init__(self, answer: Callable[[str, Message, bytes], Answer], tls: ssl.SSLContext | None = None) -> None:
         class Handler(BaseHTTPRequestHandler):
             protocol_version = "HTTP/1.1"

@@ -4,6 +4,7 @@
 //! TTL, since setting and lifting one would be billed on every part: retention deletes them once their event is gone.
 
 use futures_util::future::try_join_all;
+use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::Store;
 use super::index::partition;
@@ -15,6 +16,8 @@ use crate::id::{Id, Key};
 /// Each change of state is billed on the whole item. From about this size on, parts cost less.
 const LARGEST_INLINE: usize = 6 * 1024;
 const PART_SIZE: usize = 380 * 1024;
+/// A batch reads ten bodies at once, and each read opens a connection.
+const READ_AT_ONCE: usize = 2;
 
 pub(super) fn part_key(upload: &Id, part: u32) -> Item {
     item([("id", text(upload.as_str())), ("part", number(part))])
@@ -50,7 +53,7 @@ impl Store {
             let request = self.client.get_item().table_name(&self.tables.bodies).set_key(Some(part_key(&upload, part)));
             request.consistent_read(true).send()
         });
-        let parts = try_join_all(reads).await.doing("read the body")?;
+        let parts: Vec<_> = stream::iter(reads).buffered(READ_AT_ONCE).try_collect().await.doing("read the body")?;
         let data: Option<Vec<&[u8]>> = parts.iter().map(|part| part.item()?.binary("data")).collect();
         let data =
             data.ok_or_else(|| Error::Unreadable(format!("a part of the body of event {} is missing", event.id)))?;
