@@ -278,7 +278,7 @@ components:
     until: { name: until, in: query, description: "At or before this time, written as `since` is.", schema: { type: string } }
     cursor: { name: cursor, in: query, description: "The previous answer's `next`.", schema: { $ref: "#/components/schemas/Id" } }
     limit: { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 500, default: 50 } }
-    all: { name: all, in: query, description: Must be true if no filter is given., schema: { type: boolean, default: false } }
+    all: { name: all, in: query, description: "Must be true if no filter is given, and for a replay with no status.", schema: { type: boolean, default: false } }
     dry_run: { name: dry_run, in: query, description: Count and change nothing., schema: { type: boolean, default: false } }
     from:
       name: from

@@ -38,10 +38,11 @@ pub(crate) fn secrets() -> Result<Vec<String>> {
     Ok(secrets)
 }
 
-/// `90s`, `15m`, `2h`, `7d`, or plain seconds.
+/// `90s`, `15m`, `2h`, `7d` or `0`.
 pub(crate) fn duration(text: &str) -> Result<Duration> {
-    let seconds = || text.parse().ok().map(Duration::from_secs);
-    parse_duration(text).or_else(seconds).context("write a length of time such as 90s, 15m, 2h or 7d")
+    parse_duration(text)
+        .or((text == "0").then_some(Duration::ZERO))
+        .context("write a length of time such as 90s, 15m, 2h or 7d")
 }
 
 /// How long ago, a date, a time, or Unix seconds as a signature's header has them.

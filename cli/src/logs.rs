@@ -23,7 +23,7 @@ pub(crate) struct Options {
     /// Written at or after: 2h, 7d, 2026-12-01 or 2026-12-01T09:30:00Z
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     since: Option<Timestamp>,
-    /// Written at or before
+    /// Written at or before. A date alone is the start of that day, in UTC
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     until: Option<Timestamp>,
     /// Entries with this metadata value. May be repeated

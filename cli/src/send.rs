@@ -16,12 +16,12 @@ use crate::{input, output};
 pub(crate) struct Options {
     /// The notifier to deliver to
     notifier: String,
-    /// The body, or - for standard input. Without it, a small one is made up
+    /// A file with the body, or - for standard input. Without it, a small one is made up
     file: Option<PathBuf>,
     /// The event's type, which is put where the provider puts it
     #[arg(long = "type", value_name = "TYPE")]
     event_type: Option<String>,
-    /// The delivery's id, to try a duplicate. By default each is new
+    /// The id for the provider's id header and for a made-up body; by default a new one. An id inside FILE stays
     #[arg(long)]
     id: Option<String>,
     /// The body's content type
@@ -31,8 +31,9 @@ pub(crate) struct Options {
 
 impl Options {
     pub(crate) async fn run(self, global: &Global) -> Result<()> {
-        let Stack { backend, base_url, .. } = Stack::connect(global).await?;
-        let notifier = backend.notifier(&self.notifier).await?.parse()?;
+        let stack = Stack::connect(global).await?;
+        let Stack { backend, base_url, .. } = &stack;
+        let notifier = backend.notifier(&stack.notifier_name(&self.notifier).await?).await?.parse()?;
         if let Some(name) = &notifier.verifier {
             bail!("the function {name:?} verifies this notifier's deliveries, and cannot sign one; send it with curl");
         }
@@ -46,7 +47,7 @@ impl Options {
             None => verifier.sample_body(event_type.or(Some("test.event")), &id),
         };
         let url = notifier
-            .url(&base_url)
+            .url(base_url)
             .context("the notifier has no URL; give it a token with `hookweir notifier rotate`")?;
         // The receiver checks against the public URL, wherever the request really goes.
         let public_url = notifier.public_url.as_ref().map_or(url.as_str(), |url| url.as_str());

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
 use aws_sdk_cloudformation::error::ProvideErrorMetadata;
-use hookweir::internal::{Backend, Clock, Secrets, Settings, Variables, local_aws, patient_aws_loader};
+use hookweir::internal::{Backend, Clock, Name, Secrets, Settings, Variables, local_aws, patient_aws_loader};
 
 use crate::command::Global;
 use crate::dev::NOTIFIER_CACHE;
@@ -92,6 +92,16 @@ impl Stack {
         let settings = Settings::read(&Variables(&|name| variables.get(name).cloned()))?;
         let base_url = settings.base_url.clone().unwrap_or_default();
         Ok(Self { backend: Backend::new(&config, settings, Clock::default()), base_url, is_local: false })
+    }
+
+    /// Takes a title as `notifier add` does, unless an item that was written by hand has that very name.
+    pub(crate) async fn notifier_name(&self, given: &str) -> Result<String> {
+        match Name::from_title(given) {
+            Ok(name) if name.as_str() != given && self.backend.store.notifier(given).await?.is_none() => {
+                Ok(name.to_string())
+            }
+            _ => Ok(given.to_owned()),
+        }
     }
 
     /// Waits until the local receiver has noticed a changed notifier, so that the next command can rely on it.

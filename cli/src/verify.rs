@@ -1,9 +1,10 @@
 //! `hookweir verify`, and the explanations that the local stack prints.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use hookweir::Timestamp;
 use hookweir::internal::{Notifier, Secrets};
@@ -27,7 +28,7 @@ pub(crate) struct Options {
     /// One of the request's headers. May be repeated
     #[arg(short = 'H', long = "header", value_name = "NAME: VALUE")]
     header: Vec<String>,
-    /// The request's headers, one on each line
+    /// The request's headers, one on each line or as a JSON object
     #[arg(long, value_name = "FILE")]
     headers: Option<PathBuf>,
     /// The URL that the sender called, with its query. The default is the notifier's
@@ -88,8 +89,14 @@ impl Suspect {
 impl Options {
     fn header_map(&self) -> Result<HeaderMap> {
         let file = self.headers.as_deref().map(input::text).transpose()?.unwrap_or_default();
-        // A capture may begin with its request line.
-        let lines = file.lines().filter(|line| !line.trim().is_empty() && !line.contains(" HTTP/"));
+        let file = match serde_json::from_str::<BTreeMap<String, String>>(&file) {
+            Ok(object) => object.iter().map(|(name, value)| format!("{name}: {value}\n")).collect(),
+            Err(_) => file,
+        };
+        // A capture may begin with its request line, and GitHub's with "Request URL" and "Request method".
+        let is_header =
+            |line: &&str| !line.trim().is_empty() && !line.contains(" HTTP/") && !line.starts_with("Request ");
+        let lines = file.lines().filter(is_header);
         let mut headers = HeaderMap::new();
         for (number, line) in (1..).zip(lines.chain(self.header.iter().map(String::as_str))) {
             let header = line.split_once(':').and_then(|(name, value)| {
@@ -107,12 +114,13 @@ impl Options {
             let provider = self.provider.clone().unwrap_or_default();
             return Ok((Suspect { rules: Verifier::builder(&provider), provider, secrets: given }, None));
         };
-        let Stack { backend, base_url, .. } = Stack::connect(global).await?;
-        let mut notifier = backend.notifier(name).await?.parse()?;
+        let stack = Stack::connect(global).await?;
+        let Stack { backend, base_url, .. } = &stack;
+        let mut notifier = backend.notifier(&stack.notifier_name(name).await?).await?.parse()?;
         if let Some(function) = &notifier.verifier {
             bail!("the function {function:?} verifies this notifier's deliveries; send the request to `hookweir dev`");
         }
-        let url = notifier.public_url.as_ref().map(|url| url.as_str().to_owned()).or_else(|| notifier.url(&base_url));
+        let url = notifier.public_url.as_ref().map(|url| url.as_str().to_owned()).or_else(|| notifier.url(base_url));
         if !given.is_empty() {
             notifier.secret_key.clear();
         }
@@ -127,6 +135,10 @@ impl Options {
         if suspect.secrets.is_empty() {
             bail!("there is no secret to check with; give one with --secret-stdin");
         }
+        ensure!(
+            self.body.is_some() || self.method == Method::GET,
+            "give the request's body with --body; /dev/null is an empty one"
+        );
         let (headers, url) = (self.header_map()?, self.url.clone().or(url).unwrap_or_default());
         let body = self.body.as_deref().map(input::bytes).transpose()?.unwrap_or_default();
         let now = self.at.map_or(Ok(SystemTime::now()), SystemTime::try_from)?;

@@ -44,7 +44,8 @@ async function populate() {
   const answers = { refunded: [410, "the order is closed"], disputed: [503, "the ledger is being restored"] };
   const service = await startService((body) => answers[JSON.parse(body).type.split(".")[1]] ?? [200, ""]);
   const add = (attributes) => stack.api("POST", "/notifiers", attributes);
-  const payments = await add({ name: "payments", forward_url: service, retry: { backoff: "fixed", seconds: 600 } });
+  const retry = { backoff: "fixed", seconds: 600 };
+  const payments = await add({ name: "payments", pipeline: "payments", forward_url: service, retry });
   const inbox = await add({ name: "inbox", public: true });
   const guards = { secret_key: "whsec_example", allowed_ips: ["127.0.0.0/8"] };
   const stripe = await add({ name: "stripe", provider: "stripe", ...guards });

@@ -132,6 +132,11 @@ async fn any_name_is_caught_unless_it_is_guarded_and_a_refusal_is_explained() {
     assert_eq!((status, answer.as_object().unwrap().len()), (401, 2));
     assert!(stack.line_with("likely cause").contains("newline"));
     assert!(shell.error(&format!("verify git --body - -H X-Hub-Signature-256:{signature}"), "{}").contains("newline"));
+    let log =
+        format!("Request URL: {base}git\nRequest method: POST\nX-Hub-Signature-256: sha256={}\n", hmac_hex("hush", ""));
+    assert!(shell.ok("verify git --body /dev/null --headers -", &log).starts_with("Valid"));
+    let padded = shell.error("verify --provider github --secret=hush\t --body /dev/null --headers -", &log);
+    assert!(padded.contains("whitespace around the secret removed, the request passes"), "{padded}");
     assert_eq!(shell.json("notifier show git")["refusals"][0]["code"], "signature_mismatch");
 }
 
@@ -191,7 +196,9 @@ fn notifiers_are_added_changed_applied_and_removed() {
     let file =
         "notifiers:\r\n  - name: payment-gateway\r\n    public: true\r\n  - name: git\r\n    provider: github\r\n";
     let utf16: Vec<u8> = format!("\u{feff}{file}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    assert!(shell.ok("notifier apply - --dry-run", utf16).contains("would be created"));
+    let preview = shell.ok("notifier apply - --dry-run", utf16);
+    assert!(preview.contains("would be created") && preview.contains("removes allowed_ips, sets public"), "{preview}");
+    assert!(shell.ok("notifier apply -", shell.ok("notifier show Payment/Gateway --json", "")).contains("unchanged"));
     assert!(
         shell.error("notifier apply -", &format!("{file}    secret: hush\r\n")).contains("did you mean secret_key")
     );

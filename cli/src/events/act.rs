@@ -27,14 +27,15 @@ pub(crate) struct Selection {
 
 impl Selection {
     pub(super) async fn run(self, backend: &Backend, action: Action, global: &Global) -> Result<()> {
-        let Filter { notifier, status, event_type, since, until } = &self.filter;
+        let filter = EventFilter::from(self.filter);
+        let EventFilter { notifier, status, event_type, since, until } = &filter;
         let narrowed = notifier.is_some() || status.is_some() || event_type.is_some() || since.or(*until).is_some();
         ensure!(
             narrowed || self.all || !self.ids.is_empty(),
             "name some events, give a filter such as --status failed, or say --all"
         );
 
-        let repeats_work = matches!(action, Action::Replay(_)) && self.ids.is_empty() && status.is_none();
+        let repeats_work = self.ids.is_empty() && action.repeats_work(&filter);
         ensure!(
             !repeats_work || self.all || self.dry_run,
             "without --status this includes processed events, which would run every step again; add --status failed, \
@@ -42,7 +43,7 @@ impl Selection {
         );
 
         let Bulk { matched, changed, .. } = if self.ids.is_empty() {
-            on_matching(backend, action, self.filter.into(), self.dry_run).await?
+            on_matching(backend, action, filter, self.dry_run).await?
         } else {
             on_named(backend, action, &self.ids, self.dry_run).await?
         };

@@ -34,7 +34,12 @@ pub(super) async fn run(
         return Ok(output::json(&json!({ "events": events, "next": next }))?);
     }
     if events.is_empty() {
-        output::note("No events match. `hookweir send NOTIFIER` delivers one to try.");
+        match &filter.notifier {
+            Some(name) if backend.store.notifier(name.as_str()).await?.is_none() => {
+                output::note(format_args!("No events match, and there is no notifier called {name}."));
+            }
+            _ => output::note("No events match. `hookweir send NOTIFIER` delivers one to try."),
+        }
         return Ok(());
     }
     output::table(Some(["ID", "RECEIVED", "NOTIFIER", "TYPE", "STATUS", "ERROR"]), events.iter().map(row))?;

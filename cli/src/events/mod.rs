@@ -29,7 +29,7 @@ pub(crate) struct Filter {
     /// Received at or after: 2h, 7d, 2026-12-01 or 2026-12-01T09:30:00Z
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     since: Option<Timestamp>,
-    /// Received at or before
+    /// Received at or before. A date alone is the start of that day, in UTC
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     until: Option<Timestamp>,
 }

@@ -77,6 +77,9 @@ fn print_request(detail: &Detail, delivery: &Delivery) -> Result<()> {
     output::table(None, detail.headers.iter().map(|(name, value)| [name.clone(), value.clone()]))?;
     let payload = hookweir_verify::Payload::read(&delivery.header_map(), &delivery.body);
     output::heading(&format!("Body ({}, {})", payload.format(), output::count(delivery.body.len(), "byte")))?;
+    if let Err(why) = payload.json() {
+        output::note(format_args!("Steps cannot read it as a payload: {why}"));
+    }
     let text = payload.text().unwrap_or_default();
     output::line(safe_block(&clip(text, LONGEST_BODY_SHOWN)))?;
     if text.len() > LONGEST_BODY_SHOWN || text.is_empty() && !delivery.body.is_empty() {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use hookweir::internal::{Applied, Attributes};
+use hookweir::internal::{Applied, Attributes, Registered};
 use serde_json::{Value, json};
 
 use crate::command::Global;
@@ -44,6 +44,7 @@ fn read(file: &Path) -> Result<Vec<Attributes>> {
 pub(super) async fn run(stack: &Stack, file: &Path, dry_run: bool, global: &Global) -> Result<()> {
     let notifiers = read(file).with_context(|| format!("could not apply {}", file.display()))?;
     // All are checked before any is written, so that a mistake late in the file leaves nothing half done.
+    let before = stack.backend.store.notifiers().await?;
     let (mut results, mut taken) = (Vec::new(), HashSet::new());
     for attributes in &notifiers {
         let failed = || format!("nothing was changed, because of the notifier {}", attributes["name"]);
@@ -63,7 +64,7 @@ pub(super) async fn run(stack: &Stack, file: &Path, dry_run: bool, global: &Glob
 
     if global.json {
         let results: Vec<_> =
-            results.iter().map(|(applied, notifier)| json!({ "name": notifier.name(), "result": applied })).collect();
+            results.iter().map(|(applied, notifier)| json!({ "name": notifier.name(), "result": applied, "changes": changes(&before, notifier) })).collect();
         return Ok(output::json(&json!({ "dry_run": dry_run, "notifiers": results }))?);
     }
     let rows = results.iter().map(|(applied, notifier)| {
@@ -79,8 +80,17 @@ pub(super) async fn run(stack: &Stack, file: &Path, dry_run: bool, global: &Glob
         [
             notifier.name().to_owned(),
             result.to_owned(),
+            changes(&before, notifier).join(", "),
             url.unwrap_or_else(|| "(by token: see `hookweir notifier show`)".into()),
         ]
     });
-    Ok(output::table(Some(["NAME", "RESULT", "URL"]), rows)?)
+    Ok(output::table(Some(["NAME", "RESULT", "CHANGES", "URL"]), rows)?)
+}
+
+/// What an update does to each attribute that it touches. Values are left out, since some are secret.
+fn changes(before: &[Registered], after: &Registered) -> Vec<String> {
+    let Some(old) = before.iter().find(|old| old.name() == after.name()) else { return Vec::new() };
+    let removed = old.attributes.keys().filter(|name| !after.attributes.contains_key(*name));
+    let set = after.attributes.iter().filter(|(name, value)| old.attributes.get(*name) != Some(value));
+    removed.map(|name| format!("removes {name}")).chain(set.map(|(name, _)| format!("sets {name}"))).collect()
 }

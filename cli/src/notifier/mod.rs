@@ -42,7 +42,7 @@ pub(crate) enum Command {
     /// Give a notifier a new token
     Rotate {
         name: String,
-        /// How long the old token keeps working
+        /// How long the present token keeps working. One from an earlier rotation stops at once
         #[arg(long, default_value = "24h", value_parser = input::duration)]
         overlap: Duration,
     },
@@ -64,10 +64,10 @@ impl Command {
         let backend = &stack.backend;
         let (done, notifier) = match self {
             Self::List => return show::list(&stack, global).await,
-            Self::Show { name } => return show::one(&stack, &stored_name(&stack, name).await?, global).await,
+            Self::Show { name } => return show::one(&stack, &stack.notifier_name(&name).await?, global).await,
             Self::Apply { file, dry_run } => return apply::run(&stack, &file, dry_run, global).await,
             Self::Remove { name } => {
-                let name = stored_name(&stack, name).await?;
+                let name = stack.notifier_name(&name).await?;
                 backend.remove_notifier(&name).await?;
                 stack.settle().await;
                 let said = if global.json {
@@ -79,7 +79,13 @@ impl Command {
             }
             Self::Add { name, flags } => {
                 let mut attributes = flags.attributes()?;
-                attributes.insert("name".into(), Name::from_title(&name)?.as_str().into());
+                let name = Name::from_title(&name)?;
+                if !attributes.contains_key("provider") && hookweir_verify::Provider::named(name.as_str()).is_some() {
+                    output::note(format_args!(
+                        "A name chooses no preset. For that sender's scheme, give --provider {name}."
+                    ));
+                }
+                attributes.insert("name".into(), name.as_str().into());
                 ("Added", backend.add_notifier(attributes).await?)
             }
             Self::Update { name, flags, unset } => {
@@ -89,25 +95,15 @@ impl Command {
                     !changes.is_empty(),
                     "name something to change; `hookweir notifier update --help` lists it all"
                 );
-                ("Updated", backend.update_notifier(&stored_name(&stack, name).await?, changes).await?)
+                ("Updated", backend.update_notifier(&stack.notifier_name(&name).await?, changes).await?)
             }
             Self::Rotate { name, overlap } => {
-                ("Rotated", backend.rotate_token(&stored_name(&stack, name).await?, overlap).await?)
+                ("Rotated", backend.rotate_token(&stack.notifier_name(&name).await?, overlap).await?)
             }
         };
         stack.settle().await;
         check_references(&stack, &notifier).await;
         show::changed(done, &notifier, &stack, global)
-    }
-}
-
-/// Takes a title as `add` does, unless an item that was written by hand has that very name.
-async fn stored_name(stack: &Stack, given: String) -> Result<String> {
-    match Name::from_title(&given) {
-        Ok(name) if name.as_str() != given && stack.backend.store.notifier(&given).await?.is_none() => {
-            Ok(name.to_string())
-        }
-        _ => Ok(given),
     }
 }
 

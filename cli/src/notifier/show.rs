@@ -88,5 +88,9 @@ pub(super) fn changed(done: &str, registered: &Registered, stack: &Stack, global
     if let Some(by_token) = by_token.filter(|by_token| Some(by_token) != url.as_ref()) {
         output::line(format_args!("It also answers at {by_token}"))?;
     }
+    let until = notifier.previous_token_until.and_then(|second| hookweir::Timestamp::from_second(second).ok());
+    if let Some(until) = until.filter(|until| *until > stack.backend.clock.now()) {
+        output::line(format_args!("Its previous token works until {}.", output::time(until)))?;
+    }
     Ok(())
 }

@@ -31,7 +31,9 @@ pub(crate) fn signer(secret: Option<&str>) -> Result<Verifier> {
     let builder = secret
         .into_iter()
         .fold(Verifier::builder("standard-webhooks").allow_unsigned(), |builder, secret| builder.secret(secret));
-    builder.build().map_err(|error| Error::Invalid(format!("forward_secret: {error}")))
+    let advice =
+        "forward_secret must be whsec_ and then base64, with no whitespace; `openssl rand -base64 32` gives that";
+    builder.build().map_err(|_| Error::Invalid(advice.into()))
 }
 
 /// Percent-encodes what a header cannot hold, since the sender chose this text.
@@ -77,6 +79,9 @@ impl Target {
         }
         let (body, _) = read_up_to(&mut response, 300).await.unwrap_or_default();
         let message = match String::from_utf8_lossy(&body).trim() {
+            _ if status.is_redirection() => {
+                format!("the forward_url answered {status}, and redirects are not followed")
+            }
             "" => format!("the forward_url answered {status}"),
             said => format!("the forward_url answered {status}: {said}"),
         };

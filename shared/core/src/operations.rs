@@ -34,6 +34,11 @@ pub enum Action {
 }
 
 impl Action {
+    /// Whether doing this to all that match `filter` would run processed events again, though it does not name them.
+    pub fn repeats_work(self, filter: &EventFilter) -> bool {
+        matches!(self, Self::Replay(_)) && filter.status.is_none()
+    }
+
     /// Changes `state`, or says why its status does not allow that.
     pub fn apply(self, state: &mut State, now: jiff::Timestamp) -> Result<()> {
         match self {

@@ -21,6 +21,8 @@ const LONGEST_REFRESH: Duration = Duration::from_secs(1);
 /// Keeps a flood of requests from becoming a flood of failing calls.
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 
+const NEAR_MISSES: [&str; 6] = ["env", "secretsmanager", "secretmanager", "secrets-manager", "ssm", "arn"];
+
 /// A secret as it is configured. Its `Debug` form shows no literal.
 #[derive(Clone, Debug)]
 pub enum Secret {
@@ -57,6 +59,13 @@ impl FromStr for Secret {
             Some(("secretsmanager", "")) => invalid("`secretsmanager:` must be followed by a secret's name or ARN"),
             Some(("env", name)) => Ok(Self::Environment(name.to_owned())),
             Some(("secretsmanager", id)) => Ok(Self::SecretsManager(id.to_owned())),
+            // Taken literally, these would be secrets that anyone could guess.
+            Some((prefix, _)) if NEAR_MISSES.iter().any(|miss| prefix.eq_ignore_ascii_case(miss)) => {
+                invalid("this looks like a reference; write it as env:NAME or secretsmanager:ID")
+            }
+            _ if text.starts_with("${") && text.ends_with('}') => {
+                invalid("this looks like a variable that was not expanded; write it as env:NAME")
+            }
             _ => Ok(Self::Literal(text.into())),
         }
     }
@@ -65,7 +74,8 @@ impl FromStr for Secret {
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         // serde's own message would quote the value.
-        let text = String::deserialize(deserializer).map_err(|_| de::Error::custom("a secret must be a string"))?;
+        let text = String::deserialize(deserializer)
+            .map_err(|_| de::Error::custom("a secret must be a string; put it in quotes"))?;
         text.parse().map_err(de::Error::custom)
     }
 }

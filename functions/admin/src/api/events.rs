@@ -80,5 +80,9 @@ async fn act_on_matching(visit: &Visit, action: Action, input: &Input) -> Result
         return Err(Problem::invalid("no filter is given; give one, or all=true to mean every event"));
     }
     let dry_run = input.flag("dry_run")?;
+    if action.repeats_work(&input.event_filter(visit.now)?) && !input.flag("all")? && !dry_run {
+        let why = "with no status this includes processed events, which would run again; give a status, or all=true";
+        return Err(Problem::invalid(why));
+    }
     Ok(Json(Report { counts: bulk::run(visit, action, input, dry_run, bulk::LONGEST_RUN).await?, dry_run }))
 }

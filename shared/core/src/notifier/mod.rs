@@ -230,5 +230,10 @@ fn explain(error: serde_path_to_error::Error<serde_json::Error>) -> Error {
             _ => format!("unknown attribute {path:?}; expected {}", known.replace('`', "")),
         });
     }
+    let why = match why.rsplit_once(", expected ") {
+        Some((found, "u16" | "u32" | "u64" | "usize")) => format!("{found}, expected a whole number"),
+        _ if why == "invalid number" => "expected a whole number, 0 or more".to_owned(),
+        _ => why,
+    };
     Error::Invalid(if path == "." { clip(&why, 300) } else { format!("{path}: {}", clip(&why, 300)) })
 }

@@ -133,6 +133,11 @@ impl Backend {
 /// Lets a view be edited and sent back: what still reads as it was shown keeps its stored value.
 fn unmask(attributes: &mut Attributes, old: Option<&Registered>) -> Result<()> {
     attributes.retain(|name, _| old.is_none() || !DERIVED.contains(&name.as_str()));
+    for (name, default) in [("provider", Value::from(super::default_provider())), ("enabled", true.into())] {
+        if old.is_some_and(|old| !old.attributes.contains_key(name)) && attributes.get(name) == Some(&default) {
+            attributes.remove(name);
+        }
+    }
     for (name, value) in attributes {
         match old.and_then(|old| old.attributes.get(name)) {
             Some(stored) if masked(name, stored) == *value => value.clone_from(stored),

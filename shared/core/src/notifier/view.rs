@@ -34,7 +34,7 @@ const SHOWN: [&str; 21] = [
 ];
 
 /// What a view adds to the attributes. A view that is sent back may still hold these.
-pub(super) const DERIVED: [&str; 4] = ["url", "token_url", "checks", "problem"];
+pub(super) const DERIVED: [&str; 5] = ["url", "token_url", "checks", "problem", "refusals"];
 
 /// An attribute as it may be shown. A reference is no secret, and says where the secret is.
 pub(super) fn masked(name: &str, value: &Value) -> Value {

@@ -73,7 +73,8 @@ impl Lease<'_> {
         let took_ms = id.time().to(now).as_millis() as u64;
         let values = [(metric, "Count", 1), ("TimeToDone", "Milliseconds", took_ms)];
         self.backend.metrics.emit(&[("Notifier", notifier.as_str())], &values, Some(id));
-        tracing::info!(%notifier, event_id = %id, "{status}");
+        let why = (status == Status::Unhandled).then_some("no pipeline takes this notifier and type");
+        tracing::info!(%notifier, event_id = %id, why, "{status}");
         Ok(())
     }
 }

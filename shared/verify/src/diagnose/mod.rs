@@ -25,7 +25,7 @@ pub fn diagnose(
     request: &Request<'_>,
     now: SystemTime,
 ) -> Vec<String> {
-    let builder = Builder { provider: provider.to_owned(), secrets: Vec::new(), ..builder.clone() };
+    let builder = Builder { provider: provider.to_owned(), secrets: Vec::new(), ..builder.clone() }.allow_unsigned();
     let keyless = match builder.clone().build() {
         Ok(verifier) => verifier,
         Err(error) => return vec![format!("The settings cannot be used: {error}.")],
