@@ -69,7 +69,7 @@ test("an operator signs in, filters, replays a failed event and sees it processe
   assert.deepEqual(await page.locator(".row-link").allTextContents(), ["order.stuck"]);
 
   await page.getByRole("link", { name: "order.stuck" }).click();
-  assert.match(await page.locator(".notice").innerText(), /410 Gone out of stock/);
+  assert.match(await page.locator(".notice").innerText(), /the forward_url answered 410 Gone: out of stock/);
   await press(page, "Replay");
   await page.getByRole("heading", { level: 1 }).getByText("Processed").waitFor();
   assert.match(await page.locator("#timeline").innerText(), /Attempt 1 failed[^]*Attempt 2 succeeded/);
