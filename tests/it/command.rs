@@ -203,6 +203,9 @@ fn notifiers_are_added_changed_applied_and_removed() {
         shell.error("notifier apply -", &format!("{file}    secret: hush\r\n")).contains("did you mean secret_key")
     );
     assert!(!shell.error("notifier apply -", "name: a\nsecret_key: hush\nsecret_key: hush").contains("hush"));
+    for commented in ["{\n// ours\n\"name\": \"a\"}", "{\"name\": \"a\", /* ours */ \"public\": true}"] {
+        assert!(shell.error("notifier apply -", commented).contains("a comment that does not start with `#`"));
+    }
     assert_eq!(shell.json("notifier list")["notifiers"].as_array().unwrap().len(), 2);
     shell.ok("notifier apply -", file);
     assert_eq!(shell.json("notifier show payment-gateway")["token"], added["token"]);

@@ -35,6 +35,9 @@ fn read(file: &Path) -> Result<Vec<Attributes>> {
         Value::Object(attributes) if attributes.get("name").is_some_and(|name| name.get("S").is_some()) => {
             bail!("this is an item for `aws dynamodb put-item`; here, write plain values such as `name: shop`")
         }
+        Value::Object(attributes) if attributes.keys().any(|key| key.starts_with("//") || key.starts_with("/*")) => {
+            bail!("notifier {number} has a comment that does not start with `#`")
+        }
         Value::Object(attributes) if attributes.get("name").is_some_and(Value::is_string) => Ok(attributes),
         _ => bail!("notifier {number} needs a `name` that is text"),
     };
