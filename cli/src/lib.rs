@@ -40,7 +40,7 @@ pub fn run(pipelines: impl Into<Pipelines>) -> ExitCode {
 /// As [`run`], with your own verifiers and hooks in the local stack's receiver.
 pub fn run_with(pipelines: impl Into<Pipelines>, extensions: Extensions) -> ExitCode {
     let command = command::Cli::parse().run(pipelines.into(), extensions);
-    // The embedded database blocks a thread while it syncs, so even a small machine needs some to spare.
+    // The embedded database blocks a thread during each call, so even a small machine needs some to spare.
     let threads = std::thread::available_parallelism().map_or(4, |cores| cores.get().max(4));
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build();
     let result = runtime.map_err(Into::into).and_then(|runtime| {

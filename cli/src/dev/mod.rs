@@ -44,6 +44,8 @@ impl Options {
         ensure!(global.stack.is_none(), "`hookweir dev` is the local stack, so it takes no --stack");
         let environment = Variables::ENVIRONMENT;
         console::start(&environment)?;
+        // Each call to the tables that is under way takes four sockets, and macOS allows 256 unless it is asked.
+        _ = rlimit::increase_nofile_limit(10_240);
         let folder = Folder::open(&global.data)?;
         let listener = TcpListener::bind(("127.0.0.1", self.port)).await.map_err(|error| match error.kind() {
             ErrorKind::AddrInUse => anyhow!("port {} is in use; choose another with --port", self.port),

@@ -8,6 +8,7 @@ use aws_sdk_dynamodb::config::Credentials;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
+use super::group_commit::GroupCommit;
 use super::{schema, sqs};
 use crate::backend::{Backend, patient_aws_loader};
 use crate::clock::Clock;
@@ -52,8 +53,13 @@ impl Embedded {
             None => dynoxide::Database::memory().doing("open a database in memory")?,
         };
         let queue = LocalQueue::new(clock.clone());
-        let ((for_tables, tables_url), (for_queue, queue_url)) = (listen().await?, listen().await?);
+        let ((mut for_tables, tables_url), (for_queue, queue_url)) = (listen().await?, listen().await?);
         let mut servers = JoinSet::new();
+        if let Some(file) = file {
+            let public = std::mem::replace(&mut for_tables, listen().await?.0);
+            let private = for_tables.local_addr().doing("listen on a loopback port")?;
+            servers.spawn(GroupCommit::of(&database, file)?.relay(public, private));
+        }
         servers.spawn(dynoxide::server::serve_on(for_tables, database.clone()));
         let router = sqs::router(queue.clone());
         servers.spawn(async { axum::serve(for_queue, router).await.unwrap_or_default() });

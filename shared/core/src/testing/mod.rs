@@ -15,6 +15,7 @@
 //! ```
 
 pub(crate) mod embedded;
+mod group_commit;
 mod schema;
 mod sqs;
 
