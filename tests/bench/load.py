@@ -7,16 +7,19 @@ import uuid
 from collections.abc import Iterator
 from itertools import cycle, islice
 from pathlib import Path
-from statistics import quantiles
+from statistics import median, quantiles
 
 import deliveries
 import report
 from function import cpu_ms
-from stack import LocalStack
+from stack import SECRET, LocalStack
 
 CONNECTIONS = 32
-MEASURED = 5000
+MEASURED = 2000
+ROUNDS = 7
+SMALL = 1000
 LARGE = int(os.environ.get("HOOKWEIR_BENCH_STORED", "100000"))
+COLUMNS = ["Acknowledged a second", "p50, ms", "p99, ms", "Finished a second", "CPU ms an event", "Stolen, %"]
 
 
 def requests() -> Iterator[bytes]:
@@ -33,8 +36,9 @@ def requests() -> Iterator[bytes]:
         )
 
 
-async def send(port: int, count: int) -> list[float]:
+async def send(stack: LocalStack, count: int) -> list[float]:
     """Sends `count` new deliveries over all connections, and gives each one's latency in ms."""
+    port = int(stack.variables["HOOKWEIR_BASE_URL"].rpartition(":")[2])
     waiting, latencies = islice(requests(), count), []
 
     async def connection() -> None:
@@ -58,7 +62,7 @@ def drain(stack: LocalStack) -> None:
 
 
 def synced_commit_ms(folder: Path) -> float:
-    """What one write and sync of a page takes on this disk, which bounds commits a second."""
+    """What one write and sync of a page takes on this disk."""
     with (folder / "probe").open("wb", buffering=0) as probe:
         started = time.perf_counter()
         for _ in range(500):
@@ -67,30 +71,40 @@ def synced_commit_ms(folder: Path) -> float:
         return (time.perf_counter() - started) * 2
 
 
-def measure(stack: LocalStack, folder: Path) -> None:
-    port = int(stack.variables["HOOKWEIR_BASE_URL"].rpartition(":")[2])
-    rows, rates, stored = [], [], 0
-    for size in (1000, LARGE):
-        asyncio.run(send(port, max(size - stored, 0)))
-        drain(stack)
-        started, before = time.perf_counter(), cpu_ms(stack.process.pid)
-        cuts = quantiles(asyncio.run(send(port, MEASURED)), n=100)
-        rates.append(MEASURED / (time.perf_counter() - started))
-        drain(stack)
-        finished = MEASURED / (time.perf_counter() - started)
-        rows.append(
-            [
-                size,
-                round(rates[-1]),
-                cuts[49],
-                cuts[98],
-                round(finished),
-                (cpu_ms(stack.process.pid) - before) / MEASURED,
-            ]
-        )
-        stored = size + MEASURED
-    head = ["Events stored", "Acknowledged a second", "p50, ms", "p99, ms", "Finished a second", "CPU ms an event"]
-    report.table("Local stack", head, rows)
+def stolen_seconds() -> float:
+    """For how long the host has kept this virtual machine's cores waiting, as the mean of all cores."""
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
+
+
+def fill(stack: LocalStack, count: int) -> None:
+    asyncio.run(send(stack, count))
+    drain(stack)
+
+
+def burst(stack: LocalStack) -> list[float]:
+    """The figures of `COLUMNS`."""
+    started, cpu, stolen = time.perf_counter(), cpu_ms(stack.process.pid), stolen_seconds()
+    cuts = quantiles(asyncio.run(send(stack, MEASURED)), n=100)
+    acknowledged = time.perf_counter() - started
+    drain(stack)
+    finished = time.perf_counter() - started
+    cpu, stolen = cpu_ms(stack.process.pid) - cpu, stolen_seconds() - stolen
+    return [MEASURED / acknowledged, cuts[49], cuts[98], MEASURED / finished, cpu / MEASURED, 100 * stolen / finished]
+
+
+def measure(full: LocalStack, folder: Path) -> None:
+    fill(full, LARGE)
+    rounds: dict[int, list[list[float]]] = {SMALL: [], LARGE: []}
+    # In turns, because the machine's speed drifts in the minutes that filling takes.
+    for number in range(ROUNDS):
+        with LocalStack(Path(full.command[0]), folder / f"round-{number}") as fresh:
+            fresh.run("notifier", "add", "github", "--provider", "github", "--secret", SECRET)
+            fill(fresh, SMALL)
+            rounds[SMALL].append(burst(fresh))
+        rounds[LARGE].append(burst(full))
+    medians = {size: [median(column) for column in zip(*rows, strict=True)] for size, rows in rounds.items()}
+    report.table("Local stack", ["Events stored", *COLUMNS], [[size, *row] for size, row in medians.items()])
     print(f"- one synced write on this disk: {synced_commit_ms(folder):.2f} ms")
-    report.target("acknowledged a second", min(rates), at_least=500)
-    report.target(f"rate at {LARGE} / rate at 1000", rates[1] / rates[0], at_least=1)
+    report.target("acknowledged a second", min(row[0] for row in medians.values()), at_least=500)
+    report.target(f"rate at {LARGE} / rate at {SMALL}", medians[LARGE][0] / medians[SMALL][0], at_least=1)
