@@ -11,11 +11,11 @@ import cost
 import load
 import receivers
 import sizes
-from stack import SECRET, LocalStack
+from stack import LocalStack
 
 
 def prepare(stack: LocalStack) -> None:
-    stack.run("notifier", "add", "github", "--provider", "github", "--secret", SECRET)
+    stack.add_github_notifier("github")
     keys = {"aws_access_key_id": "local", "aws_secret_access_key": "local"}
     boto3.client("dynamodb", "us-east-1", endpoint_url=stack.variables["AWS_ENDPOINT_URL"], **keys).create_table(
         TableName="baseline",

@@ -3,13 +3,13 @@
 import deliveries
 import report
 from function import Function
-from stack import SECRET, Aws, LocalStack
+from stack import Aws, LocalStack
 
 
 def measure(receiver: list[str], processor: list[str], baseline: list[str], stack: LocalStack) -> None:
     aws, examples = Aws(stack), deliveries.examples()
     # Forwarding is a pipeline of one step.
-    stack.run("notifier", "add", "one-step", "--provider", "github", "--secret", SECRET, "--forward-url", aws.url)
+    stack.add_github_notifier("one-step", "--forward-url", aws.url)
     aws.metering = True
     with Function(receiver, aws.variables) as function:
         for kind, body in examples:

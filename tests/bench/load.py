@@ -12,7 +12,7 @@ from statistics import median, quantiles
 import deliveries
 import report
 from function import cpu_ms
-from stack import SECRET, LocalStack
+from stack import LocalStack
 
 CONNECTIONS = 32
 MEASURED = 2000
@@ -99,7 +99,7 @@ def measure(full: LocalStack, folder: Path) -> None:
     # In turns, because the machine's speed drifts in the minutes that filling takes.
     for number in range(ROUNDS):
         with LocalStack(Path(full.command[0]), folder / f"round-{number}") as fresh:
-            fresh.run("notifier", "add", "github", "--provider", "github", "--secret", SECRET)
+            fresh.add_github_notifier("github")
             fill(fresh, SMALL)
             rounds[SMALL].append(burst(fresh))
         rounds[LARGE].append(burst(full))

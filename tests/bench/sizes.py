@@ -8,7 +8,7 @@ from statistics import median
 import deliveries
 import report
 from function import Function
-from stack import SECRET, Aws, LocalStack
+from stack import Aws, LocalStack
 
 
 def payment(size: int) -> bytes:
@@ -19,8 +19,8 @@ def payment(size: int) -> bytes:
 
 def measure(receiver: list[str], processor: list[str], stack: LocalStack) -> None:
     aws = Aws(stack)
-    options = ["--provider", "github", "--secret", SECRET, "--pipeline", "payments", "--set", "max_body_bytes=6291456"]
-    stack.run("notifier", "add", "sizes", *options)
+    options = ["--pipeline", "payments", "--set", "max_body_bytes=6291456"]
+    stack.add_github_notifier("sizes", *options)
     bodies = {
         "JSON, 10 KB": payment(10_000),
         "JSON, 100 KB": payment(100_000),

@@ -36,6 +36,9 @@ class LocalStack:
     def run(self, *arguments: str) -> Any:
         return json.loads(subprocess.check_output([*self.command, *arguments, "--json"], env={}))
 
+    def add_github_notifier(self, name: str, *options: str) -> None:
+        self.run("notifier", "add", name, "--provider", "github", "--secret", SECRET, *options)
+
     def __enter__(self) -> Self:
         return self
 

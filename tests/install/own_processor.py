@@ -5,11 +5,11 @@ from pathlib import Path
 
 import deliveries
 from function import Function
-from stack import SECRET, Aws, LocalStack
+from stack import Aws, LocalStack
 
 hookweir, receiver_binary, processor_binary, folder = sys.argv[1:]
 with LocalStack(Path(hookweir), Path(folder)) as stack:
-    stack.run("notifier", "add", "shop", "--provider", "github", "--secret", SECRET)
+    stack.add_github_notifier("shop")
     aws = Aws(stack)
     with (
         Function([receiver_binary], aws.variables) as receiver,
