@@ -56,13 +56,16 @@ enum Relation {
 }
 
 fn first_slot(candidate: &Candidate<'_>, rule: &Sameness<'_>) -> Option<Key> {
-    let (notifier, digest) = (candidate.arrival.notifier.name.as_str(), &candidate.digest);
+    let notifier = candidate.arrival.notifier.name.as_str();
     Some(match &rule.key {
         DuplicateKey::Id(id) => slot_for_id(notifier, id),
-        DuplicateKey::IdAndBody(id) => {
-            Key::derive(&[notifier.as_bytes(), b"id+body", id.as_bytes(), digest])
-        }
-        DuplicateKey::Body => Key::derive(&[notifier.as_bytes(), b"body", digest]),
+        DuplicateKey::IdAndBody(id) => Key::derive(&[
+            notifier.as_bytes(),
+            b"id+body",
+            id.as_bytes(),
+            candidate.digest(),
+        ]),
+        DuplicateKey::Body => Key::derive(&[notifier.as_bytes(), b"body", candidate.digest()]),
         DuplicateKey::Never => return None,
     })
 }

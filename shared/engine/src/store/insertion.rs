@@ -1,5 +1,7 @@
 //! Building a new event's item, and putting it.
 
+use std::sync::OnceLock;
+
 use aws_sdk_dynamodb::operation::put_item::PutItemError;
 use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use aws_sdk_dynamodb::types::ReturnValuesOnConditionCheckFailure::AllOld;
@@ -47,7 +49,7 @@ pub(super) fn unchanged(revision: &str, successor: Option<&str>) -> (&'static st
 pub(super) struct Candidate<'a> {
     pub(super) arrival: &'a Arrival<'a>,
     pub(super) received_at: Timestamp,
-    pub(super) digest: [u8; 32],
+    digest: OnceLock<[u8; 32]>,
     /// Where its delivery goes if that is large or a copy.
     pub(super) parts: Parts,
     /// The key of the event for which those were last written.
@@ -64,11 +66,17 @@ impl<'a> Candidate<'a> {
                 ArrivalKind::Rescued(kept) => kept.time(),
                 _ => now,
             },
-            digest: Sha256::digest(&arrival.delivery.body).into(),
+            digest: OnceLock::new(),
             parts: Parts::of(&Id::new(now, &Key::random()), &packed),
             written_for: None,
             packed,
         })
+    }
+
+    /// The body's SHA-256. It is worked out when first asked for, since many events never need it.
+    pub(super) fn digest(&self) -> &[u8; 32] {
+        let body = &self.arrival.delivery.body;
+        self.digest.get_or_init(|| Sha256::digest(body).into())
     }
 
     /// Random for each request. It tells a write's own earlier attempt from another's.
@@ -145,7 +153,7 @@ impl Store {
         let mut beside = self.joining(&id, &state)?;
         if let Some((slot, read)) = follows {
             event.set("slot", Some(text(slot.as_str())));
-            beside.push(self.pointing(slot, read, &id, &candidate.digest[..16])?);
+            beside.push(self.pointing(slot, read, &id, &candidate.digest()[..16])?);
         }
         let insertion = match beside.is_empty() {
             true => self.put_alone(id.clone(), event).await?,
@@ -185,7 +193,7 @@ impl Store {
             event.set("format", Some(number(FENCED)));
         } else {
             // Only version 0.1.0 reads this, and it reads no item of format 2.
-            event.set("digest", Some(binary(&candidate.digest[..16])));
+            event.set("digest", Some(binary(&candidate.digest()[..16])));
         }
         let rule = arrival.duplicates.as_ref();
         event.set(
