@@ -174,9 +174,10 @@ mod tests {
             ..DestinationRecord::new("app".parse().unwrap())
         };
         let stored = serde_json::to_string(&record).unwrap();
-        assert!(
-            !stored.contains("started_at") && !stored.contains("headers"),
-            "{stored}"
+        // Tables hold this text, so a field that is added to an array must come last and have a default.
+        assert_eq!(
+            stored,
+            r#"{"name":"app","progress":{"history":[[1,"2026-01-01T00:00:00Z",null,"interrupted",null],[2,"2026-01-01T00:05:00Z",7,"failed",{"step":"app","message":"500"}]],"response":[500,{"a":"b"},"no"],"restarts":1}}"#
         );
         let read: DestinationRecord = serde_json::from_str(&stored).unwrap();
         assert_eq!(serde_json::to_string(&read.progress).unwrap(), progress);
