@@ -296,7 +296,13 @@ async fn linears_late_retry_is_taken_and_its_replay_is_no_new_event() {
 
 #[tokio::test]
 async fn mailguns_late_retry_is_taken_while_its_token_would_be_remembered() {
-    for (dedup_window, status) in [(None, 200), (Some(9 * 3600), 200), (Some(3600), 401)] {
+    for (dedup_window, status) in [
+        (None, 200),
+        (Some(9 * 3600), 200),
+        (Some(30_601), 200),
+        (Some(30_600), 401),
+        (Some(3600), 401),
+    ] {
         let stack = Stack::new().await;
         let mut notifier = json!({ "name": "mail", "provider": "mailgun", "secret_key": SECRET });
         if let Some(seconds) = dedup_window {

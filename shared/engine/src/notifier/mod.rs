@@ -255,18 +255,11 @@ impl Notifier {
                 None => builder,
             }
         }
-        // Mailgun signs no event, so a late signature is safe only while its token is still known as a duplicate.
-        let forgets_tokens = self.provider == "mailgun"
-            && self.dedup_window.is_some_and(|seconds| seconds < 9 * 3600);
-        let tolerance = self
-            .timestamp_tolerance
-            .or(forgets_tokens.then_some(900))
-            .map(|seconds| Duration::from_secs(seconds.into()));
-        let builder = with(
-            Verifier::builder(&self.provider).allow_unsigned(),
-            tolerance,
-            Builder::tolerance,
-        );
+        let span =
+            |seconds: Option<u32>| seconds.map(|seconds| Duration::from_secs(seconds.into()));
+        let builder = Verifier::builder(&self.provider).allow_unsigned();
+        let builder = with(builder, span(self.timestamp_tolerance), Builder::tolerance);
+        let builder = with(builder, span(self.dedup_window), Builder::dedup_window);
         let builder = with(builder, self.secret_key.first(), |builder, _| {
             builder.expecting_secret()
         });

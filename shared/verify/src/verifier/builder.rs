@@ -37,6 +37,7 @@ pub struct Builder {
     pub(crate) provider: String,
     pub(crate) secrets: Vec<SecretString>,
     pub(crate) tolerance: Option<Duration>,
+    pub(crate) dedup_window: Option<Duration>,
     pub(crate) verify_token: Option<SecretString>,
     pub(crate) endpoint_id: Option<String>,
     pub(crate) event_id: Option<Source>,
@@ -56,6 +57,7 @@ impl Builder {
             provider: provider.to_owned(),
             secrets: Vec::new(),
             tolerance: None,
+            dedup_window: None,
             verify_token: None,
             endpoint_id: None,
             event_id: None,
@@ -99,6 +101,16 @@ impl Builder {
     pub fn tolerance(self, tolerance: Duration) -> Self {
         Self {
             tolerance: Some(tolerance),
+            ..self
+        }
+    }
+
+    /// For how long the caller knows a duplicate, if not for good. A sender that signs only a token has its late retries
+    /// taken only if this outlasts them.
+    #[doc(hidden)]
+    pub fn dedup_window(self, window: Duration) -> Self {
+        Self {
+            dedup_window: Some(window),
             ..self
         }
     }

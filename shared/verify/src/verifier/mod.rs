@@ -22,7 +22,7 @@ pub use self::{
     sign::Signed,
 };
 use crate::{
-    duplicates::{DuplicateKey, DuplicateRule},
+    duplicates::{DuplicateKey, DuplicateRule, Duplicates},
     fetch::KeyCache,
     handshake::{Answer, Endpoint, Handshake},
     json,
@@ -309,15 +309,17 @@ impl Verifier {
     }
 
     fn window(&self, now: SystemTime) -> Window {
-        let retries = if self.settings.tolerance.is_some() {
-            0
-        } else {
-            self.provider.retries_for
-        };
+        let tolerance = self.tolerance();
+        let retries = Duration::from_secs(self.provider.retries_for);
+        // A signed token fits any body, so it must stay a duplicate from the first moment it is taken to the last.
+        let forgets_tokens = matches!(self.provider.duplicates, Duplicates::ByToken)
+            && (self.settings.dedup_window)
+                .is_some_and(|known| known <= tolerance.saturating_mul(2).saturating_add(retries));
+        let is_strict = self.settings.tolerance.is_some() || forgets_tokens;
         Window {
             now,
-            tolerance: self.tolerance(),
-            retries: Duration::from_secs(retries),
+            tolerance,
+            retries: if is_strict { Duration::ZERO } else { retries },
         }
     }
 
