@@ -52,7 +52,12 @@ pub fn run(pipelines: impl Into<Pipelines>) -> ExitCode {
 
 /// As [`run`], with your own verifiers and hooks in the local stack's receiver.
 pub fn run_with(pipelines: impl Into<Pipelines>, extensions: Extensions) -> ExitCode {
-    let command = command::Cli::parse().run(pipelines.into(), extensions);
+    run_command(pipelines.into(), extensions)
+}
+
+/// Not generic, so that the command is compiled here once, and not again with each change to a caller's pipelines.
+fn run_command(pipelines: Pipelines, extensions: Extensions) -> ExitCode {
+    let command = command::Cli::parse().run(pipelines, extensions);
     // The embedded database blocks a thread during each call, so even a small machine needs some to spare.
     let threads = std::thread::available_parallelism().map_or(4, |cores| cores.get().max(4));
     let runtime = tokio::runtime::Builder::new_multi_thread()
