@@ -1,11 +1,15 @@
-"""Fails if `cargo test` would compile a crate again that `cargo dev` has compiled, because their features differ."""
+"""Fails if `cargo dev` compiles an SDK crate that it is to leave out, or a dependency that `cargo test` compiles again."""
 
 import os
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+LEFT_OUT = ("aws-sdk-eventbridge ", "aws-sdk-lambda ")
+# Our own crates that have the feature which brings those in.
+SWITCHED = ("hookweir-cli ", "hookweir-deliver ", "hookweir-processor ")
 
 
 def crates(*selection: str) -> set[str]:
@@ -15,10 +19,22 @@ def crates(*selection: str) -> set[str]:
     return {line.removesuffix(" (*)") for line in tree.splitlines() if line}
 
 
+def selection(alias: str) -> list[str]:
+    """The package and features that an alias of `cargo run` builds."""
+    words: list[str] = tomllib.loads((ROOT / ".cargo/config.toml").read_text())["alias"][alias].split()
+    return [word for word in words[1 : words.index("--")] if word != "--quiet"]
+
+
 def main() -> int:
-    for_dev = crates("--package=hookweir-cli", "--edges=normal,build")
+    if selection("hookweir") != selection("dev"):
+        print("The aliases `hookweir` and `dev` must make the same build.")
+        return 1
+    for_dev = crates(*selection("dev"), "--edges=normal,build")
     for_tests = crates("--workspace", "--edges=normal,build,dev")
-    differing = sorted(for_dev - for_tests)
+    if unwanted := sorted(crate for crate in for_dev if crate.startswith(LEFT_OUT)):
+        print("cargo dev must leave out:", *unwanted, sep="\n")
+        return 1
+    differing = sorted(crate for crate in for_dev - for_tests if not crate.startswith(SWITCHED))
     for crate in differing:
         name = crate.partition("[")[0]
         print(f"cargo dev:  {crate}")
@@ -26,7 +42,7 @@ def main() -> int:
     if differing:
         print("Turn the missing features on in cli/Cargo.toml.")
         return 1
-    print(f"cargo test reuses all {len(for_dev)} crates of cargo dev.")
+    print("cargo test reuses every dependency of cargo dev.")
     return 0
 
 

@@ -1,6 +1,5 @@
 //! How a secret, as its provider displays it, becomes a key.
 
-use p256::pkcs8::DecodePublicKey;
 use secrecy::{ExposeSecret, SecretSlice, SecretString};
 
 use crate::{
@@ -16,7 +15,7 @@ pub(crate) enum Key {
     Token(SecretSlice<u8>),
     /// With the endpoint id that Standard Webhooks `v2a` binds the key to, if one is configured.
     Ed25519(Box<ed25519_dalek::VerifyingKey>, Option<String>),
-    P256(p256::ecdsa::VerifyingKey),
+    P256(PublicKey),
     /// For schemes whose preset or settings name the algorithm.
     Public(PublicKey),
     /// Checks nothing itself, but lets us ask the sender for its keys.
@@ -235,7 +234,7 @@ pub(crate) fn p256(secret: &str) -> Keys {
         .filter(|line| !line.starts_with("-----"))
         .collect();
     let der = Encoding::Base64.decode(&encoded);
-    let key = der.and_then(|der| p256::ecdsa::VerifyingKey::from_public_key_der(&der).ok());
+    let key = der.and_then(|der| PublicKey::p256_from_der(&der));
     Ok(vec![Key::P256(key.ok_or(
         "is not a P-256 public key in base64; paste the whole key, which begins with `MFkw`",
     )?)])

@@ -102,7 +102,8 @@ impl Clients {
             #[cfg(not(feature = "aws"))]
             Call::PutEvents { .. } | Call::Invoke => {
                 let why = "this program was built without the clients for EventBridge and Lambda; \
-                           build it with `--features aws_destinations`";
+                           run `cargo dev-aws` in place of `cargo dev`, or give hookweir-processor \
+                           the feature `aws_destinations`";
                 Err(Ending::Retry(why.to_owned(), None))
             }
         }

@@ -5,7 +5,9 @@ pub(crate) mod jwk;
 
 use std::ops::RangeInclusive;
 
-use aws_lc_rs::signature::{self as lc, RsaPublicKeyComponents, UnparsedPublicKey};
+use aws_lc_rs::signature::{
+    self as lc, ParsedPublicKey, RsaPublicKeyComponents, UnparsedPublicKey,
+};
 use x509_cert::{
     der::{
         Decode,
@@ -59,6 +61,14 @@ impl PublicKey {
     /// From PEM, with or without its line breaks, or from the base64 alone.
     pub(crate) fn from_pem(text: &str) -> Option<Self> {
         Self::from_der(&pem_blocks(text).into_iter().next()?)
+    }
+
+    /// `None` for any other kind of key, and for a point that is not on the curve, as a mistyped one is not.
+    pub(crate) fn p256_from_der(der: &[u8]) -> Option<Self> {
+        Self::from_der(der).filter(|key| {
+            matches!(key, Self::P256(point)
+                if ParsedPublicKey::new(&lc::ECDSA_P256_SHA256_ASN1, point).is_ok())
+        })
     }
 
     fn from_der(der: &[u8]) -> Option<Self> {

@@ -62,6 +62,14 @@ fn a_bad_secret_is_explained_and_not_shown() {
 }
 
 #[test]
+fn a_sendgrid_key_with_a_mistyped_character_is_refused() {
+    let key = "MFkwEwYHKoZIzj0CAQYIKoZIzj0DAQcDQgAEH6Dop7AT7iNzfpk2BshXIkHDWYcXXILIzhSl/IEPit72l28smItBzojlJCVY2bvAi3NDi74yw9CNl66nfJ+QTg==";
+    assert!(Verifier::builder("sendgrid").secret(key).build().is_ok());
+    let off_the_curve = key.replace("Dop7", "Dop8");
+    assert!(error(Verifier::builder("sendgrid").secret(&off_the_curve)).contains("P-256"));
+}
+
+#[test]
 fn other_settings_are_checked() {
     assert!(error(Verifier::builder("meta").verify_token("")).contains("verify_token"));
     assert!(error(Verifier::builder("svix").endpoint_id("a.b")).contains("endpoint_id"));

@@ -96,10 +96,14 @@ fn a_token_that_could_carry_any_body_is_masked() {
 fn an_altered_ecdsa_signature_makes_no_new_event_at_plaid() {
     let (plaid, sent) = case("plaid", "event");
     let (text, signature) = sent.header("Plaid-Verification").rsplit_once('.').unwrap();
-    let signature = p256::ecdsa::Signature::from_slice(&URL_SAFE_NO_PAD.decode(signature).unwrap());
-    let (r, s) = signature.unwrap().split_scalars();
-    let mirrored = p256::ecdsa::Signature::from_scalars(r, -s).unwrap();
-    let token = format!("{text}.{}", URL_SAFE_NO_PAD.encode(mirrored.to_bytes()));
+    // `s` becomes the curve's order less `s`, which is as valid.
+    let order = hex::decode("ffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551");
+    let mut mirrored = URL_SAFE_NO_PAD.decode(signature).unwrap();
+    let mut borrow = false;
+    for (byte, order) in mirrored[32..].iter_mut().zip(order.unwrap()).rev() {
+        (*byte, borrow) = order.borrowing_sub(*byte, borrow);
+    }
+    let token = format!("{text}.{}", URL_SAFE_NO_PAD.encode(mirrored));
     assert_ne!(token, sent.header("Plaid-Verification"));
     assert_eq!(
         sent.with("Plaid-Verification", &token).event(&plaid),

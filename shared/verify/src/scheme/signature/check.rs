@@ -1,7 +1,6 @@
 //! Checks a signature in a header.
 
 use http::{HeaderMap, HeaderName, HeaderValue};
-use p256::ecdsa::signature::hazmat::PrehashVerifier;
 
 use super::{Signature, Signer, Spelling};
 use crate::{
@@ -169,21 +168,18 @@ impl Signature<'_> {
                     });
                 plain.max(bound)
             }
-            Key::P256(public) => {
-                let listed = self.signatures(request, self.prefix);
-                let listed = listed.filter_map(|der| p256::ecdsa::Signature::from_der(&der).ok());
+            Key::P256(public) | Key::Public(public) => {
+                let algorithm = match key {
+                    Key::P256(_) => Algorithm::DerSha256,
+                    _ => Algorithm::RsaSha256,
+                };
                 any(
-                    listed.take(MAX_PUBLIC_KEY_SIGNATURES),
-                    || sha256(message),
-                    |digest, signature| public.verify_prehash(digest, signature).is_ok(),
+                    self.signatures(request, self.prefix)
+                        .take(MAX_PUBLIC_KEY_SIGNATURES),
+                    || message.concat(),
+                    |message, signature| public.verifies(algorithm, message, signature),
                 )
             }
-            Key::Public(public) => any(
-                self.signatures(request, self.prefix)
-                    .take(MAX_PUBLIC_KEY_SIGNATURES),
-                || message.concat(),
-                |message, signature| public.verifies(Algorithm::RsaSha256, message, signature),
-            ),
             Key::Hmac(_) | Key::Token(_) | Key::Api(_) => {
                 let secret = key.as_hmac()?;
                 let listed = self
